@@ -1,0 +1,123 @@
+"""What commands print: tables and JSON on standard output, everything else on standard error."""
+
+import json
+import math
+import re
+import sys
+import time
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+from .._progress import progress
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+MOST_ROWS = 25
+
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def plain(text: str) -> str:
+    """Spell out control characters, so that a name cannot steer the terminal."""
+    text = _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def say(text: str = "") -> None:
+    print(plain(text))
+
+
+def remark(kind: str, text: str) -> None:
+    print(f"{kind}: {plain(text)}", file=sys.stderr)
+
+
+def percent(share: float) -> str:
+    """A probability to three figures, with no false 0% or 100%."""
+    if math.isnan(share):
+        return ""
+    if 0 < share < 1e-6:
+        return f"{share:.1e}"
+    if 0.9995 <= share < 1:
+        return ">99.9%"
+    return f"{share:.0%}" if share in (0, 1) else f"{100 * share:#.3g}".rstrip(".") + "%"
+
+
+def figure(value: float) -> str:
+    """A load, capacity or cost."""
+    if math.isnan(value):
+        return ""
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.5g}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1) -> None:
+    """Print text cells, the first `left` columns flush left and the others flush right."""
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, title in enumerate(header):
+        justify: Any = "left" if index < left else "right"
+        grid.add_column(Text(plain(title)), justify=justify, overflow="fold")
+    for row in rows:
+        grid.add_row(*(Text(plain(cell)) for cell in row))
+    _console().print(grid)
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+@contextmanager
+def working() -> Iterator[None]:
+    """Show progress and warnings on standard error while the block runs."""
+    with ExitStack() as stack:
+        caught = stack.enter_context(warnings.catch_warnings(record=True))
+        stack.callback(_show_warnings, caught)
+        stack.enter_context(progress(_Progress(stack)))
+        yield
+
+
+def _show_warnings(caught: list[warnings.WarningMessage]) -> None:
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        remark("warning", message)
+
+
+def _console(*, stderr: bool = False) -> "Console":
+    from rich.console import Console
+
+    # In a pipe or a file, rows should stay whole.
+    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 400
+    return Console(stderr=stderr, width=width, markup=False, highlight=False, emoji=False)
+
+
+class _Progress:
+    """A spinner on a terminal, a line now and then elsewhere, and nothing for quick work."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack = stack
+        self._status: Any = None
+        self._due = time.monotonic() + 1.5
+        self._announced = False
+
+    def __call__(self, task: str, done: float | None) -> None:
+        compiling = task.startswith("Compiling")
+        if compiling and self._announced and not sys.stderr.isatty():
+            return
+        if not compiling and time.monotonic() < self._due:
+            return
+        self._announced |= compiling
+        line = plain(task if done is None else f"{task}: {done:.0%}")
+        if not sys.stderr.isatty():
+            print(line, file=sys.stderr)
+            self._due = time.monotonic() + 5
+            return
+        from rich.text import Text
+
+        if self._status is None:
+            self._status = self._stack.enter_context(_console(stderr=True).status(""))
+        self._status.update(Text(line))
