@@ -214,12 +214,12 @@ def _usage_matrix(usage: Any) -> Sparse:
 def _check_usage(usage: Sparse, links: Sequence[str], routes: Sequence[str]) -> None:
     bad = np.flatnonzero(~(np.isfinite(usage.data) & (usage.data > 0)))
     if bad.size:
-        link = links[usage.indices[bad[0]]]
+        link = links[int(usage.indices[bad[0]])]
         route = routes[int(np.searchsorted(usage.indptr, bad[0], side="right")) - 1]
         _checks.amount(usage.data[bad[0]], f"the usage of link {link!r} by route {route!r}")
     empty = np.flatnonzero(np.diff(usage.indptr) == 0)
     if empty.size:
-        raise ModelError(f"route {_checks.listing(routes[r] for r in empty)} uses no link")
+        raise ModelError(f"route {_checks.listing(routes[r] for r in empty.tolist())} uses no link")
 
 
 def _check_policies(

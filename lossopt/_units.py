@@ -74,7 +74,7 @@ def on_grid(
     """Round a link to at most `cells` cells. Returns sizes, capacity and the width of a cell."""
     most = Fraction(cells) / capacity
     # A scale with many small factors leaves halves, sixths and tenths exact.
-    smooth = next(n for n in (720_720_000, 5_040_000, 25_200, 360, 60, 1) if n <= max(most, 1))
+    smooth = next(n for n in (720_720_000, 5_040_000, 25_200, 360, 60, 1) if n <= most or n == 1)
     scale = smooth * Fraction(2) ** math.floor(math.log2(most / smooth))
     whole = math.floor(capacity * scale)
     rounded = []
