@@ -1,0 +1,23 @@
+"""Networks from NetworkX graphs and from generators, and the graphs of a network."""
+
+from ._build import from_graph
+from ._demands import Demand
+from ._generators import full_mesh, kelly_scale, line, random_test_bed, ring, star, tree
+from ._reroute import with_routing
+from ._views import factor_graph, link_graph, to_graph
+
+__all__ = [
+    "Demand",
+    "factor_graph",
+    "from_graph",
+    "full_mesh",
+    "kelly_scale",
+    "line",
+    "link_graph",
+    "random_test_bed",
+    "ring",
+    "star",
+    "to_graph",
+    "tree",
+    "with_routing",
+]
