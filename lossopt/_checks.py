@@ -29,6 +29,12 @@ def suggest(word: object, known: Iterable[str]) -> str:
     return f"; choose from {', '.join(known)}" if 0 < len(known) <= 20 else ""
 
 
+def choice(value: Any, what: str, known: Iterable[str]) -> None:
+    """Refuse a name that is not one of those known."""
+    if not isinstance(value, str) or value not in known:
+        raise ModelError(f"unknown {what} {value!r}{suggest(value, known)}")
+
+
 def listing(names: Iterable[str], most: int = 5) -> str:
     """Quote a few names, and count the rest."""
     names = list(names)

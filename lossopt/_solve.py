@@ -80,18 +80,13 @@ def methods() -> tuple[str, ...]:
     return tuple(METHODS)
 
 
-def check_method(method: Any) -> None:
-    if not isinstance(method, str) or method not in METHODS:
-        raise ModelError(f"unknown method {method!r}{_checks.suggest(method, METHODS)}")
-
-
 def method_options(network: Network, method: str) -> tuple[str, ...]:
     """The options that `method` takes on this network."""
     return _options_of(_choose(network, method))
 
 
 def _choose(network: Network, method: str) -> Callable[..., Result]:
-    check_method(method)
+    _checks.choice(method, "method", METHODS)
     row = METHODS[method]
     if network.routing is not None and network.admission is not None and not row.admission:
         raise ModelError("a network with both routing and admission policies needs 'simulate'")
