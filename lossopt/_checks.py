@@ -35,6 +35,14 @@ def choice(value: Any, what: str, known: Iterable[str]) -> None:
         raise ModelError(f"unknown {what} {value!r}{suggest(value, known)}")
 
 
+def position(item: Any, kind: str, names: Sequence[str]) -> int:
+    """Where a link or route stands, from its name or its position."""
+    if isinstance(item, int | np.integer) and -len(names) <= item < len(names):
+        return int(item) % len(names)
+    choice(item, kind, names)
+    return names.index(item)
+
+
 def listing(names: Iterable[str], most: int = 5) -> str:
     """Quote a few names, and count the rest."""
     names = list(names)

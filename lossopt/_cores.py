@@ -9,11 +9,13 @@ _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 
 
-def on_cores(work: Callable[[_In], _Out], items: Iterable[_In]) -> list[_Out]:
+def on_cores(
+    work: Callable[[_In], _Out], items: Iterable[_In], *, worth_threads: bool = True
+) -> list[_Out]:
     """Map `work`, which should release the GIL, over `items` on one thread a core."""
     items = list(items)
     threads = min(len(items), _core_count())
-    if threads <= 1:
+    if threads <= 1 or not worth_threads:
         return [work(item) for item in items]
     pool = ThreadPoolExecutor(threads)
     try:

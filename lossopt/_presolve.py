@@ -55,6 +55,10 @@ class Reduced:
         """From one array for each part to a value for each original route."""
         return np.concatenate([*values, [always, never]])[self.slot]
 
+    def log_normaliser(self, values: Sequence[float], load: Floats) -> float:
+        """log G from that of each part. A route that always fits adds its load."""
+        return math.fsum([*values, *load[self.slot == ALWAYS_FITS]])
+
     def to_links(self, values: Sequence[Floats]) -> Floats:
         """From one array of link blocking for each part to a value for each original link."""
         return np.concatenate([*values, [0.0, 1.0]])[self.link_slot]
@@ -65,8 +69,8 @@ def presolve(network: Network) -> Reduced:
     return reduce(network.usage, capacity_of(network), network.load)
 
 
-def reduce(usage: Sparse, capacity: Floats, load: Floats) -> Reduced:
-    """`presolve` on a network's bare arrays."""
+def reduce(usage: Sparse, capacity: Floats, load: Floats, watch: int | None = None) -> Reduced:
+    """`presolve` on a network's bare arrays. The link `watch` is kept if any call fits it."""
     whole = whole_units(usage, capacity)
     starts, links = usage.indptr.astype(np.int64), usage.indices.astype(np.int64)
     sizes, load = whole.usage.data, np.array(load)
@@ -79,6 +83,8 @@ def reduce(usage: Sparse, capacity: Floats, load: Floats) -> Reduced:
     rows = by_link.indptr.astype(np.int64), by_link.indices.astype(np.int64), by_link.data
     keep = _can_fill(*rows, whole.capacity, load)
     twin = _drop_dominated(starts, links, *rows, whole.capacity, keep)
+    if watch is not None:
+        keep[watch], twin[watch] = rows[0][watch + 1] > rows[0][watch], watch
 
     live &= keep[links]
     kept_starts = np.concatenate([[0], np.cumsum(live)])[starts]

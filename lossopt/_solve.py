@@ -36,8 +36,8 @@ METHODS = {
     "contour": Method("_methods.contour:solve"),
     "random-field": Method("_methods.random_field:solve"),
     "gibbs": Method("_methods.gibbs:solve"),
-    "monte-carlo": Method("_methods.monte_carlo:solve"),
-    "rejection": Method("_methods.rejection:solve"),
+    "monte-carlo": Method("_methods.summation:solve_monte_carlo"),
+    "rejection": Method("_methods.summation:solve_rejection"),
     "simulate": Method("_simulation:solve", "_simulation:solve", "_simulation:solve"),
 }
 
