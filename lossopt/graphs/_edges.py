@@ -11,6 +11,8 @@ from .._errors import ModelError
 from .._network import Path
 from .._plan_inputs import LINK_FIELDS
 
+# NetworkX reorders edges and their ends. Readers keep the file's (place, u, v) in this attribute.
+LISTED = "_lossopt_listed"
 _POSITION_KEYS = (("x", "y"), ("Longitude", "Latitude"), ("longitude", "latitude"), ("lon", "lat"))
 
 
@@ -24,6 +26,9 @@ class Edges:
         edges = list(graph.edges(data=True, **keys))
         if not edges:
             raise ModelError("the graph has no edges")
+        if LISTED in edges[0][-1]:
+            edges.sort(key=lambda edge: edge[-1][LISTED])
+            edges = [(*edge[-1][LISTED][1:], *edge[2:]) for edge in edges]
         self._graph = graph
         self._data = [edge[-1] for edge in edges]
         self.node_name = dict(zip(graph, numbered(map(str, graph)), strict=True))
