@@ -1,6 +1,7 @@
 """Routing and admission policies, as data that the estimators and the simulator both read."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -129,3 +130,39 @@ class Reservation(AdmissionPolicy):
 
     def _check(self, route_names: Sequence[str]) -> None:
         _checks.per_item(self.units, "reservation", "route", route_names, default=0)
+
+
+@dataclass(frozen=True)
+class Rule(AdmissionPolicy):
+    """Admit a call that fits if ``admits(calls, route)`` is true.
+
+    `calls` is the tuple of calls in progress by route, and `route` the new call's position.
+    """
+
+    admits: Callable[[tuple[int, ...], int], bool]
+
+    def __post_init__(self) -> None:
+        if not callable(self.admits):
+            raise ModelError("a rule is a function of (calls, route)")
+
+
+class CoordinateConvex(Rule):
+    """Admit a call that fits if the calls then in progress are `allowed`.
+
+    `allowed` is a collection of tuples of calls by route, or a test on such a tuple. With any
+    state it must hold those with fewer calls, which `evaluate` checks.
+    """
+
+    allowed: Callable[[tuple[int, ...]], bool]
+
+    def __init__(self, allowed: Callable[[tuple[int, ...]], bool] | Iterable[Iterable[int]]) -> None:
+        test = allowed if callable(allowed) else frozenset(map(tuple, allowed)).__contains__
+        object.__setattr__(self, "allowed", test)
+        super().__init__(functools.partial(_stays_within, test))
+
+    def __repr__(self) -> str:
+        return "CoordinateConvex(...)"
+
+
+def _stays_within(allowed: Callable[..., bool], calls: tuple[int, ...], route: int) -> bool:
+    return allowed((*calls[:route], calls[route] + 1, *calls[route + 1 :]))

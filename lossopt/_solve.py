@@ -25,7 +25,7 @@ class Method:
 
 METHODS = {
     "auto": Method("_auto:solve", "_auto:solve", "_auto:solve"),
-    "exact": Method("_methods.exact:solve", admission="admission._method:solve"),
+    "exact": Method("_methods.exact:solve", admission="admission._evaluate:solve"),
     "erlang": Method("_methods.erlang:solve", routing="_routing:solve"),
     "knapsack": Method("_methods.correlated:solve_knapsack"),
     "correlated": Method("_methods.correlated:solve"),

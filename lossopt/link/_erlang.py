@@ -77,7 +77,7 @@ def log_odds_and_idle(a: float, c: float) -> tuple[float, float]:
     if a == 0:
         return -math.inf, c
     if a > c + 1:
-        tail = _legendre_tail(a, c)
+        tail = legendre_tail(a, c, 1)
         scaled_odds = a - c + 1 + tail
         return math.log(scaled_odds) - math.log(c), c * ((1 + tail) / (a + 1 + tail))
     log_top = log_poisson(a, c)
@@ -92,11 +92,11 @@ def log_odds_and_idle(a: float, c: float) -> tuple[float, float]:
 
 
 @kernel
-def _legendre_tail(a: float, c: float) -> float:
-    """(c - 1) / (a - c + 3 + 2 (c - 2) / (a - c + 5 + ...)), by Lentz's method."""
-    b = a - c + 3
+def legendre_tail(a: float, c: float, level: int) -> float:
+    """t_n = (c - n) / (a - c + 2 n + 1 + (n + 1) t_(n+1)) at n = level, by Lentz's method."""
+    b = a - c + 2 * level + 1
     value, upper, lower = b, b, 0.0
-    n, change = 1, 0.0
+    n, change = level, 0.0
     while math.fabs(change - 1) > 3e-16:
         n += 1
         b += 2
@@ -106,7 +106,7 @@ def _legendre_tail(a: float, c: float) -> float:
         value *= change
         if b > 1e17 * (n + math.sqrt(c)):  # later terms vanish, and 1 / b may be subnormal
             break
-    return (c - 1) / value
+    return (c - level) / value
 
 
 @kernel

@@ -10,7 +10,7 @@ from .. import _checks
 from .._errors import ModelError, TooLargeError
 from .._jit import kernel
 from .._types import Floats, Ints
-from .._units import whole_units
+from .._units import WholeUnits, whole_units
 
 MOST_CELLS = 50_000_000
 
@@ -37,8 +37,7 @@ def knapsack_loss(load: Any, sizes: Any, capacity: Any) -> Floats:
     array([0.0149, 0.1158])
     """
     load, sizes = classes(load, sizes)
-    room = np.array([_checks.amount(capacity, "capacity")])
-    whole = whole_units(sparse.csc_array(sizes[None, :]), room)
+    whole = one_link(sizes, capacity)
     law, _ = occupancy_law(load, whole.usage.data, int(whole.capacity[0]))
     return refusal(law, whole.usage.data)
 
@@ -53,6 +52,11 @@ def classes(load: Any, sizes: Any) -> tuple[Floats, Floats]:
         _checks.per_item(load, "load", "call type", names),
         _checks.per_item(sizes, "size", "call type", names, positive=True),
     )
+
+
+def one_link(sizes: Floats, capacity: Any) -> WholeUnits:
+    room = np.array([_checks.amount(capacity, "capacity")])
+    return whole_units(sparse.csc_array(sizes[None, :]), room)
 
 
 def occupancy_law(load: Floats, sizes: Ints, capacity: int) -> tuple[Floats, float]:
