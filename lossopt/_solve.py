@@ -75,6 +75,15 @@ def solve(network: Network, method: str = "auto", **options: Any) -> Result:
     return function(network, **{name: options[name] for name in options if name in known})
 
 
+def simulate(network: Network, **options: Any) -> Result:
+    """Simulate call by call, under any policy: ``solve(network, "simulate", **options)``.
+
+    The options are `calls`, `tolerance`, `seed`, `holding`, `variation`, `warmup`,
+    `replications`, `workers` and `scheduler`. docs/routing.md describes them.
+    """
+    return solve(network, "simulate", **options)
+
+
 def methods() -> tuple[str, ...]:
     """The names that `solve` takes."""
     return tuple(METHODS)

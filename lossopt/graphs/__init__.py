@@ -2,7 +2,7 @@
 
 from ._build import from_graph
 from ._demands import Demand
-from ._generators import full_mesh, kelly_scale, line, random_test_bed, ring, star, tree
+from ._generators import full_mesh, kelly_scale, line, random_mesh, random_test_bed, ring, star, tree
 from ._reroute import with_routing
 from ._views import factor_graph, link_graph, to_graph
 
@@ -14,6 +14,7 @@ __all__ = [
     "kelly_scale",
     "line",
     "link_graph",
+    "random_mesh",
     "random_test_bed",
     "ring",
     "star",

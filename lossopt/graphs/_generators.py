@@ -9,6 +9,7 @@ import numpy as np
 from .. import _checks
 from .._errors import ModelError, TooLargeError
 from .._network import Network
+from .._policies import RoutingPolicy
 from ._build import from_graph
 from ._demands import Demand
 
@@ -89,6 +90,33 @@ def random_test_bed(seed: int = 0, *, routes: int | None = None, scale: float = 
         if usage.any(axis=1).all() and not (room == room.min(axis=0)).all(axis=1).any():
             load = rng.uniform(1, 50, n_routes)
             return kelly_scale(Network(usage, capacity, load, name=f"test bed {seed}"), scale)
+
+
+def random_mesh(
+    nodes: int = 36,
+    circuits: float = 80,
+    strain: float = 0.9,
+    *,
+    routing: RoutingPolicy | None = None,
+    seed: int = 0,
+) -> Network:
+    """An asymmetric full mesh with a demand between every two nodes, for routing policies.
+
+    Links have `circuits` on average, in groups of 12. Each pair is offered `strain` times its
+    link's capacity, give or take 15%. The default size is that of the unpublished network of
+    Chung, Kashper and Ross.
+    """
+    import networkx as nx
+
+    nodes = _size(nodes, "nodes", least=2, power=3)
+    rng = np.random.default_rng(_checks.count(seed, "seed", least=0))
+    graph = nx.complete_graph(range(1, nodes + 1))
+    mass = rng.permutation(np.linspace(0.5, 1.5, nodes))
+    size = _checks.amount(circuits, "circuits") * np.outer(mass, mass)[np.triu_indices(nodes, 1)]
+    capacity = 12 * np.maximum(np.round(size / 12), 1)
+    load = _checks.amount(strain, "strain") * capacity * rng.uniform(0.85, 1.15, len(capacity))
+    demands = dict(zip(graph.edges, load.tolist(), strict=True))
+    return from_graph(graph, demands, capacity=capacity, routing=routing, name="random mesh")
 
 
 def kelly_scale(network: Network, factor: float) -> Network:

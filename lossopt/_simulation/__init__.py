@@ -1,0 +1,5 @@
+"""Call-by-call simulation, under any routing and admission policy."""
+
+from .replications import solve
+
+__all__ = ["solve"]
