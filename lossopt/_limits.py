@@ -9,7 +9,7 @@ from ._errors import ModelError
 from ._network import Network, capacity_of
 from ._policies import Partition, Reservation, Thresholds
 from ._types import Floats, Ints
-from ._units import as_fraction
+from ._units import as_fraction, whole_units
 
 UNLIMITED = 2**60
 
@@ -54,3 +54,10 @@ def whole_part(amounts: Floats, units: Floats) -> Ints:
     """floor(amount / unit) in exact arithmetic."""
     pairs = zip(amounts.tolist(), units.tolist(), strict=True)
     return np.array([min(math.floor(as_fraction(a) / as_fraction(u)), UNLIMITED) for a, u in pairs])
+
+
+def most_calls(network: Network) -> Ints:
+    """The most calls of each route that fit into the empty network."""
+    whole = whole_units(network.usage, capacity_of(network))
+    usage = whole.usage
+    return np.minimum.reduceat(whole.capacity[usage.indices] // usage.data, usage.indptr[:-1])

@@ -21,7 +21,7 @@ from .._progress import report
 from .._types import Floats, Ints
 from .elimination_order import Bucket, find_order
 from .kelly_newton import rough_prices
-from .poisson_tables import most_calls
+from .poisson_tables import table_ends
 
 # Below this loss, 1 - accepted has lost more than four digits.
 _CANCELS = 1e-4
@@ -62,7 +62,7 @@ class _Factor:
 class _Tables:
     def __init__(self, part: Part, buckets: list[Bucket]) -> None:
         self.part, self.buckets = part, buckets
-        self.arrays, self.most = part.arrays(), most_calls(part)
+        self.arrays, self.most = part.arrays(), table_ends(part)
         self.y, self.x = rough_prices(part)
         self.log_normaliser = float(self.y @ part.capacity)
         self.full: list[Floats] = []

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._presolve import Part
-from .poisson_tables import most_calls
+from .poisson_tables import table_ends
 
 MOST_CELLS = 1e8
 
@@ -28,7 +28,7 @@ def find_order(part: Part) -> tuple[list[Bucket], float] | None:
     if np.add.reduceat(np.log(side)[links], starts[:-1]).max() > math.log(MOST_CELLS):
         return None
     uses = [links[a:b].tolist() for a, b in zip(starts[:-1], starts[1:], strict=True)]  # noqa: RUF007
-    most = (most_calls(part) * (part.load > 0)).tolist()
+    most = (table_ends(part) * (part.load > 0)).tolist()
     best = _greedy(uses, side, most, sweep=False)
     if best is None or best[1] > 1e7:
         other = _greedy(uses, side, most, sweep=True)

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from .. import _checks
 from .._errors import TooLargeError
+from .._limits import most_calls
 from .._network import Network, capacity_of
 from .._presolve import Part, presolve, reduce
 from .._result import Result
@@ -38,8 +39,7 @@ class ExactResult(Result):
         """The chance of each number of calls in progress on a route."""
         network = self.network
         r = _checks.position(route, "route", network.route_names)
-        capacity, column = capacity_of(network), network.usage[:, [r]]
-        most = np.floor((capacity[column.indices] / column.data).min() * (1 + 1e-14))
+        capacity, most = capacity_of(network), most_calls(network)[r]
         # The count is the occupancy of one more link, which this route has to itself.
         counter = sparse.csc_array(([1.0], ([0], [r])), (1, network.n_routes))
         usage = sparse.vstack([network.usage, counter], format="csc")

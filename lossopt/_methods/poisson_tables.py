@@ -12,7 +12,7 @@ from .._types import Floats, Ints
 MOST_ENTRIES = 60_000_000
 
 
-def most_calls(part: Part) -> Ints:
+def table_ends(part: Part) -> Ints:
     """The most calls of each route that fit, or past which its law underflows."""
     starts, links, sizes = part.arrays()
     room = np.minimum.reduceat(part.capacity[links] // sizes, starts[:-1])
@@ -20,8 +20,8 @@ def most_calls(part: Part) -> Ints:
 
 
 def table_starts(part: Part) -> Ints:
-    """Where each route's entries for 0 to `most_calls` begin in a flat table."""
-    lengths = most_calls(part) + 1
+    """Where each route's entries for 0 to `table_ends` begin in a flat table."""
+    lengths = table_ends(part) + 1
     if lengths.sum(dtype=np.float64) > MOST_ENTRIES:
         raise TooLargeError(
             f"sampling keeps a table entry for each number of calls on each route, at most "

@@ -21,7 +21,7 @@ from .._progress import report
 from .._result import Result
 from .._types import Floats, Ints
 from .kelly_newton import rough_prices
-from .poisson_tables import most_calls
+from .poisson_tables import table_ends
 
 MOST_WORK = 5e9
 MOST_CELLS = 5e7
@@ -83,7 +83,7 @@ def _build(part: Part, x: Floats) -> tuple[_Field, Ints]:
         groups[tuple(links[starts[r] : starts[r + 1]].tolist())].append(r)
     edge_link = np.concatenate([list(key) for key in groups])
     side = part.capacity[edge_link] + 1
-    most, route_group = most_calls(part), np.empty(len(x), np.int64)
+    most, route_group = table_ends(part), np.empty(len(x), np.int64)
     if side.sum(dtype=np.float64) > MOST_CELLS or 3.0 * side[0] ** 2 > 100 * MOST_WORK:
         raise _too_large()
     units, weights, work = [], [], 0.0

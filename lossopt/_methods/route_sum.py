@@ -14,7 +14,7 @@ from .._presolve import Part
 from .._progress import report
 from .._types import Floats, Ints
 from ..link._erlang import log_poisson
-from .poisson_tables import MOST_ENTRIES, erlang_table, most_calls, room_for, table_starts
+from .poisson_tables import MOST_ENTRIES, erlang_table, table_ends, room_for, table_starts
 
 _STATES_A_CALL = 500_000
 _MOST_LOOPS = 40
@@ -45,7 +45,7 @@ class RouteSum:
 
 def plan_route_sum(part: Part, watch: int = -1) -> RouteSum | None:
     starts, links, sizes = part.arrays()
-    most = most_calls(part) * (part.load > 0)
+    most = table_ends(part) * (part.load > 0)
     if np.count_nonzero(most) > _MOST_LOOPS + len(part.capacity) or most.sum() > MOST_ENTRIES / 4:
         return None
     taken = np.arange(len(part.capacity)) == watch

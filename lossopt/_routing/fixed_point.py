@@ -124,7 +124,7 @@ class Model:
         links, network = self.links, self.network
         # Late on, truncation levels may only rise, or they could flip back and forth for ever.
         self._rounds += 1
-        floor: Ints | None = self._top if self._rounds > 40 else None
+        floor: Ints | None = self._top if self._rounds > 10 else None
         self._laws = laws = links.laws(rates, self.truncation, floor)
         self._top = laws.top  # type: ignore[assignment]
 

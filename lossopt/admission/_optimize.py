@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .. import _checks, _milp
 from .._errors import TooLargeError
-from .._limits import whole_part
+from .._limits import most_calls
 from .._methods.poisson_tables import erlang_table
 from .._network import Network, capacity_of
 from .._policies import AdmissionPolicy, CompleteSharing, Partition, Reservation, Thresholds
@@ -107,17 +107,12 @@ def heavy_traffic(network: Network, revenue: Any = None) -> Ints:
     return np.asarray(calls).astype(np.int64)
 
 
-def _most_calls(network: Network) -> Ints:
-    usage = network.usage
-    return np.minimum.reduceat(whole_part(capacity_of(network)[usage.indices], usage.data), usage.indptr[:-1])
-
-
 def _best_partition(network: Network, revenue: Floats) -> Partition:
     """Each further call's place earns less than the last, so places can be bought as fractions."""
     usage, load = network.usage, network.load
     size = np.maximum.reduceat(usage.data, usage.indptr[:-1])
     whole = whole_units(sparse.csc_array((usage > 0) * size), capacity_of(network))
-    most = np.minimum(_most_calls(network), load + 10 * np.sqrt(load) + 30).astype(np.int64)
+    most = np.minimum(most_calls(network), load + 10 * np.sqrt(load) + 30).astype(np.int64)
     if most.sum() > 1e6:
         raise TooLargeError("the best partition is sought among at most a million calls' places")
     offsets = np.concatenate([[0], np.cumsum(most + 1)])
@@ -138,7 +133,7 @@ def _best_partition(network: Network, revenue: Floats) -> Partition:
 
 def _best_rule(network: Network, revenue: Floats, kind: str) -> tuple[AdmissionPolicy, tuple[str, ...]]:
     """Number each route's levels from 0, which is complete sharing, and search them."""
-    most, process = _most_calls(network), None
+    most, process = most_calls(network), None
     if kind == "reservation":
         process, capacity = Process(network), capacity_of(network)
         unit = whole_units(network.usage, capacity).unit.min()
