@@ -9,7 +9,7 @@ from scipy import sparse
 
 from . import _checks
 from ._errors import ModelError
-from ._plan_inputs import PlanInputs
+from ._plan_inputs import ROUTE_FIELDS, PlanInputs
 from ._policies import AdmissionPolicy, RoutingPolicy
 from ._topology import Topology
 from ._types import Floats, Sparse
@@ -178,6 +178,15 @@ def capacity_of(network: Network) -> Floats:
     if network.capacity is None:
         raise ModelError("the network has no capacities; give them, or let `plan` choose them")
     return network.capacity
+
+
+def plan_input(network: Network, field: str, given: Any, default: float = 1.0) -> Floats:
+    """What the caller gives, over what the model holds, over the default."""
+    kind = "route" if field in ROUTE_FIELDS else "link"
+    stored = getattr(network.plan_inputs, field)
+    usual = default if stored is None else np.nan_to_num(stored, nan=default)
+    names, values = getattr(network, f"{kind}_names"), usual if given is None else given
+    return _checks.per_item(values, field, kind, names, default=usual, positive=field == "module")
 
 
 def require_product_form(network: Network, what: str) -> None:

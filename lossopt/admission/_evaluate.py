@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .. import _checks
 from .._errors import ModelError
 from .._limits import UNLIMITED, call_limits, reservations
 from .._methods import exact
-from .._network import Network, capacity_of
+from .._network import Network, capacity_of, plan_input
 from .._policies import AdmissionPolicy, CompleteSharing, Partition, Rule, Thresholds
 from .._result import Result
 from .._types import Floats
@@ -56,7 +55,7 @@ def evaluate(
     array([0.3944, 0.3944])
     """
     network = under(network, policy)
-    return Evaluation(**fields(network, losses(network), route_revenue(network, revenue)))
+    return Evaluation(**fields(network, losses(network), plan_input(network, "revenue", revenue)))
 
 
 def solve(network: Network) -> Evaluation:
@@ -68,13 +67,6 @@ def under(network: Network, policy: AdmissionPolicy | None) -> Network:
     if network.routing is not None:
         raise ModelError("exact admission control needs fixed routing; use 'simulate'")
     return network.replace(admission=policy or network.admission or CompleteSharing())
-
-
-def route_revenue(network: Network, revenue: Any) -> Floats:
-    stored = network.plan_inputs.revenue
-    usual = 1.0 if stored is None else np.nan_to_num(stored, nan=1.0)
-    given = usual if revenue is None else revenue
-    return _checks.per_item(given, "revenue", "route", network.route_names, default=usual)
 
 
 def fields(network: Network, loss: Floats, revenue: Floats) -> dict[str, Any]:

@@ -14,12 +14,12 @@ from .. import _checks, _milp
 from .._errors import TooLargeError
 from .._limits import most_calls
 from .._methods.poisson_tables import erlang_table
-from .._network import Network, capacity_of
+from .._network import Network, capacity_of, plan_input
 from .._policies import AdmissionPolicy, CompleteSharing, Partition, Reservation, Thresholds
 from .._progress import report
 from .._types import Floats, Ints
 from .._units import whole_units
-from ._evaluate import Evaluation, evaluate, fields, losses, route_revenue, under
+from ._evaluate import Evaluation, evaluate, fields, losses, under
 from ._markov import Process
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def optimize(network: Network, revenue: Any = None, kind: str = "optimal") -> Op
     12.9341
     """
     _checks.choice(kind, "kind of policy", KINDS)
-    network, revenue = under(network, CompleteSharing()), route_revenue(network, revenue)
+    network, revenue = under(network, CompleteSharing()), plan_input(network, "revenue", revenue)
     policy: AdmissionPolicy
     notes: tuple[str, ...] = ()
     if kind == "optimal":
@@ -102,7 +102,7 @@ def heavy_traffic(network: Network, revenue: Any = None) -> Ints:
     array([2, 1])
     """
     whole = whole_units(network.usage, capacity_of(network))
-    value = route_revenue(network, revenue)
+    value = plan_input(network, "revenue", revenue)
     calls = _milp.minimise(-value, whole.usage, (0, whole.capacity), (0, np.inf), True)
     return np.asarray(calls).astype(np.int64)
 

@@ -126,3 +126,26 @@ def log_poisson(a: float, k: float) -> float:
         ratio = math.log(k / a) if a > 1 else math.log(k) - math.log(a)
         deviance = k * ratio + a - k
     return -deviance - stirling - 0.5 * math.log(2 * math.pi * k)
+
+
+@kernel
+def exponent_derivatives(u: float, c: float) -> tuple[float, float, float, float, float, float]:
+    """y = -log(1 - B(exp(u), c)), with its derivatives by u, c, (u, u), (u, c) and (c, c).
+
+    Those by u have closed forms. Those by c come from five-point differences of the log odds,
+    which are smooth, and are good to about nine digits.
+    """
+    a, h = math.exp(u), 0.004 * min(c, math.sqrt(c))
+    odds, idle = log_odds_and_idle(a, c)
+    by_c, cc, idle_by_c = 0.0, -2.5 * odds / h**2, 0.0
+    for shift, first, second in ((-2, 1, -1), (-1, -8, 16), (1, 8, 16), (2, -1, -1)):
+        near, near_idle = log_odds_and_idle(a, c + shift * h)
+        by_c += first * near / (12 * h)
+        cc += second * near / (12 * h * h)
+        idle_by_c += first * near_idle / (12 * h)
+    y = max(odds, 0.0) + math.log1p(math.exp(-abs(odds)))
+    b, open_ = -math.expm1(-y), math.exp(-y)
+    by_u = b / open_ * idle
+    variance = a * (open_ - b * idle)
+    uu = b / open_ * (idle * idle / open_ - variance)
+    return y, by_u, b * by_c, uu, by_u * by_c + b / open_ * idle_by_c, b * (cc + open_ * by_c**2)

@@ -1,0 +1,85 @@
+"""The prices and limits of each link, from the caller's arguments and the model's own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._errors import ModelError
+from .._network import Network, capacity_of, plan_input
+from .._plan_inputs import Catalogue, frozen_links, link_catalogues
+from .._types import Floats
+
+DEFAULT_TARGET = 0.01
+
+
+@dataclass(frozen=True)
+class Terms:
+    """By link. A frozen link has its `installed` capacity as its `maximum`."""
+
+    cost: Floats
+    module: Floats
+    modules: tuple[Catalogue, ...]
+    setup_cost: Floats
+    installed: Floats
+    minimum: Floats
+    maximum: Floats
+
+
+def link_terms(
+    network: Network,
+    *,
+    cost: Any = None,
+    module: Any = None,
+    modules: Any = None,
+    setup_cost: Any = None,
+    installed: Any = None,
+    minimum: Any = None,
+    maximum: Any = None,
+    frozen: Any = None,
+) -> Terms:
+    links, stored = network.link_names, network.plan_inputs
+    if isinstance(installed, bool):
+        installed = capacity_of(network) if installed else 0
+    if maximum is not None and not isinstance(maximum, dict | str):
+        maximum = _checks.floats(np.where(np.equal(maximum, None), np.inf, maximum), "maximum")
+        maximum = np.where(maximum == np.inf, 1e300, maximum)
+    kept = plan_input(network, "installed", installed, 0.0).copy()
+    low, high = plan_input(network, "minimum", minimum, 0.0), plan_input(network, "maximum", maximum, 1e300).copy()
+    for name in frozen_links(frozen, links) if frozen is not None else stored.frozen or ():
+        j = links.index(name)
+        if not kept[j] and network.capacity is not None:
+            kept[j] = network.capacity[j]
+        high[j] = kept[j]
+    if (bad := np.flatnonzero(np.maximum(kept, low) > high)).size:
+        j = bad[0]
+        raise ModelError(
+            f"link {links[j]!r} must have at least {max(kept[j], low[j]):g} and at most {high[j]:g}"
+        )
+    if modules is not None:
+        catalogues = link_catalogues(modules, links)
+    else:
+        # A price or a module size from the caller replaces the model's catalogue.
+        catalogues = stored.modules or ((),) * len(links)
+        for given in (cost, module):
+            if given is not None:
+                named = given if isinstance(given, dict) else links
+                catalogues = tuple(() if j in named else c for j, c in zip(links, catalogues, strict=True))
+    return Terms(
+        cost=plan_input(network, "cost", cost, 1.0),
+        module=plan_input(network, "module", module, 1.0),
+        modules=catalogues,
+        setup_cost=plan_input(network, "setup_cost", setup_cost, 0.0),
+        installed=kept,
+        minimum=low,
+        maximum=high,
+    )
+
+
+def targets(network: Network, target: Any) -> Floats:
+    if isinstance(target, int | float):
+        _checks.check_targets(np.array([target] * 2), ("", ""))
+    result = plan_input(network, "target", target, DEFAULT_TARGET)
+    _checks.check_targets(result, network.route_names)
+    return result
