@@ -56,23 +56,27 @@ if TYPE_CHECKING:
     from .link import offered_from_carried as offered_from_carried
     from .link import servers_for as servers_for
 else:
-    __all__, __getattr__, __dir__ = lazy_names(__name__, {
-"_compare": "compare",
-"_errors": "ConvergenceError InfeasibleError LossoptError LossoptWarning "
-"ModelError SolverError TooLargeError",
-"_io": "bundled_models read write",
-"_methods.bounds": "bounds",
-"_network": "Network",
-"_plan_inputs": "PlanInputs",
-"_planning": "Plan frontier headroom plan rounded_plan",
-"_policies": "LeastLoaded MostAvailable Sequential Sticky",
-"_progress": "progress",
-"_result": "Result",
-"_routing": "reduced_load",
-"_sensitivity": "Sensitivity sensitivity",
-"_solve": "methods simulate solve",
-"_sweep": "sweep",
-"_topology": "Topology",
-"graphs": "from_graph",
-"link": "erlang_b erlang_c load_for offered_from_carried servers_for",
-}, ('admission', 'graphs', 'link', 'programs', 'report'),)
+    __all__, __getattr__, __dir__ = lazy_names(
+        __name__,
+        {
+            "_compare": "compare",
+            "_errors": "ConvergenceError InfeasibleError LossoptError LossoptWarning "
+            "ModelError SolverError TooLargeError",
+            "_io": "bundled_models read write",
+            "_methods.bounds": "bounds",
+            "_network": "Network",
+            "_plan_inputs": "PlanInputs",
+            "_planning": "Plan frontier headroom plan rounded_plan",
+            "_policies": "LeastLoaded MostAvailable Sequential Sticky",
+            "_progress": "progress",
+            "_result": "Result",
+            "_routing": "reduced_load",
+            "_sensitivity": "Sensitivity sensitivity",
+            "_solve": "methods simulate solve",
+            "_sweep": "sweep",
+            "_topology": "Topology",
+            "graphs": "from_graph",
+            "link": "erlang_b erlang_c load_for offered_from_carried servers_for",
+        },
+        ("admission", "graphs", "link", "programs", "report"),
+    )

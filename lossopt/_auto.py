@@ -60,7 +60,10 @@ def _is_reliable(estimate: Result, uncorrected: Result) -> bool:
     """Whether no two links carry nearly the same traffic, and the correction for that is small."""
     from ._presolve import presolve
 
-    if np.abs(estimate.loss - uncorrected.loss).sum() > MOST_CORRECTION * estimate.loss[estimate.loss < 1].sum():
+    if (
+        np.abs(estimate.loss - uncorrected.loss).sum()
+        > MOST_CORRECTION * estimate.loss[estimate.loss < 1].sum()
+    ):
         return False
     for part in presolve(estimate.network).parts:
         usage = part.usage.astype(np.float64)

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 _USUAL = ("exact", "gibbs", "correlated", "knapsack", "random-field", "erlang", "limit")
 
 
-def compare(network: Network, methods: Iterable[str] | None = None, **options: Any) -> "pd.DataFrame":
+def compare(
+    network: Network, methods: Iterable[str] | None = None, **options: Any
+) -> "pd.DataFrame":
     """Each route's loss, one column a method. A method that cannot run has a column of NaN.
 
     ``frame.attrs["summary"]`` maps each method to its "seconds", "mean_loss", "error" and "note".

@@ -43,7 +43,9 @@ def kept_free(capacity: Floats, reserve: Floats, unit: Floats) -> Ints:
     """The whole units of each entry's link that lie within its reserve."""
     result = np.zeros(len(reserve), np.int64)
     if (some := reserve > 0).any():
-        cases, which = np.unique([capacity[some], reserve[some], unit[some]], axis=1, return_inverse=True)
+        cases, which = np.unique(
+            [capacity[some], reserve[some], unit[some]], axis=1, return_inverse=True
+        )
         exact = (map(as_fraction, case) for case in cases.T.tolist())
         kept = [min(c // u - (c - r) // u, UNLIMITED) for c, r, u in exact]
         result[some] = np.array(kept)[which.ravel()]

@@ -176,7 +176,9 @@ def capacity_of(network: Network) -> Floats:
             "make one with Network, from_graph or read"
         )
     if network.capacity is None:
-        raise ModelError("the network has no capacities; give them, or let `plan` choose them")
+        raise ModelError(
+            "the network has no capacities (or none installed); give them, or let `plan` choose them"
+        )
     return network.capacity
 
 

@@ -42,7 +42,9 @@ def candidate_paths(network: Network) -> tuple[Paths, Floats]:
     links: list[tuple[int, ...] | Ints] = []
     counts = np.ones(network.n_routes, np.int64)
     for r in range(network.n_routes):
-        others = network.alternates[r][: policy.max_alternates] if policy and network.alternates else ()
+        others = (
+            network.alternates[r][: policy.max_alternates] if policy and network.alternates else ()
+        )
         links += [usage.indices[usage.indptr[r] : usage.indptr[r + 1]], *others]
         counts[r] += len(others)
     hops = np.fromiter(map(len, links), np.int64)

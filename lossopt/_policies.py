@@ -155,7 +155,9 @@ class CoordinateConvex(Rule):
 
     allowed: Callable[[tuple[int, ...]], bool]
 
-    def __init__(self, allowed: Callable[[tuple[int, ...]], bool] | Iterable[Iterable[int]]) -> None:
+    def __init__(
+        self, allowed: Callable[[tuple[int, ...]], bool] | Iterable[Iterable[int]]
+    ) -> None:
         test = allowed if callable(allowed) else frozenset(map(tuple, allowed)).__contains__
         object.__setattr__(self, "allowed", test)
         super().__init__(functools.partial(_stays_within, test))

@@ -88,3 +88,11 @@ class Result:
         from ._notebook import table
 
         return table(repr(self).strip("<>"), self.to_frame(), self.notes)
+
+
+def law_series(law: Floats, unit: float, title: str) -> "pd.Series":
+    """The chances of 0, 1, 2, ... times `unit`, indexed by those amounts."""
+    import pandas as pd
+
+    values = np.arange(len(law)) * (int(unit) if unit.is_integer() else unit)
+    return pd.Series(law, pd.Index(values, name=title), name="probability")

@@ -1,5 +1,6 @@
 """How losses and revenue respond to load and to capacity."""
 
+import contextlib
 import functools
 import math
 import warnings
@@ -12,9 +13,11 @@ import numpy as np
 from . import _checks
 from ._errors import LossoptWarning, TooLargeError
 from ._kelly import kelly_units
+from ._methods import exact
 from ._methods.erlang import newton_exponents
 from ._network import Network, capacity_of, plan_input
 from ._progress import report
+from ._result import Result
 from ._solve import METHODS, solve
 from ._types import Floats
 from ._units import whole_units
@@ -57,7 +60,9 @@ class Sensitivity:
     def loss_by_load(self) -> Floats:
         """Entry [r, s] is d loss_r / d load_s."""
         if self.network.n_routes**2 > MOST_CELLS:
-            raise TooLargeError(f"a matrix of routes by routes may have {MOST_CELLS:.0e} entries at most")
+            raise TooLargeError(
+                f"a matrix of routes by routes may have {MOST_CELLS:.0e} entries at most"
+            )
         return self._by_load()
 
     @functools.cached_property
@@ -69,7 +74,11 @@ class Sensitivity:
         """One row for each link, indexed by its name."""
         import pandas as pd
 
-        columns = {"capacity": self.network.capacity, "implied_cost": self.implied_cost, "gain": self.gain}
+        columns = {
+            "capacity": self.network.capacity,
+            "implied_cost": self.implied_cost,
+            "gain": self.gain,
+        }
         return pd.DataFrame(columns, pd.Index(self.network.link_names, name="link"))
 
     def __repr__(self) -> str:
@@ -92,7 +101,7 @@ def sensitivity(network: Network, revenue: Any = None, *, method: str | None = N
             where calls differ in size: use "knapsack" or "exact" there.
 
     >>> sensitivity(read("two-routes")).implied_cost.round(2)
-    array([0.1 , 0.81, 0.17])
+    array([0.09, 0.71, 0.14])
     """
     capacity_of(network)
     method = method or ("exact" if network.admission else "erlang")
@@ -101,6 +110,28 @@ def sensitivity(network: Network, revenue: Any = None, *, method: str | None = N
     if method == "erlang" and network.routing is None and network.admission is None:
         return _implicit(network, worth)
     return _differenced(network, worth, method)
+
+
+def link_gains(result: Result) -> tuple[Floats, str]:
+    """What one more unit of each link gains, by the best method that is quick, and that method."""
+    network = result.network
+    plain = network.routing is None and network.admission is None
+    if plain and network.n_links <= 12:
+        with contextlib.suppress(TooLargeError):
+            exact.within(network, 3e7)
+            return sensitivity(network, method="exact").gain, "exact"
+    work = network.n_links * network.usage.nnz
+    if plain and ((network.usage.data == 1).all() or work > 3e5):
+        units = whole_units(network.usage, capacity_of(network))
+        if (units.usage.data == 1).all():
+            whole = network.replace(usage=units.usage, capacity=units.capacity)
+            return sensitivity(whole).gain / units.unit, "erlang"
+    if work > (3e5 if plain else 2000):
+        raise TooLargeError("ranking these links takes a solve for each; call `sensitivity`")
+    method = "knapsack" if plain else "erlang" if network.routing else result.method
+    if method == "simulate" or (network.routing and network.admission):
+        raise TooLargeError("simulation is too noisy to rank the links")
+    return sensitivity(network, method=method).gain, method
 
 
 def _implicit(network: Network, revenue: Floats) -> Sensitivity:
@@ -129,7 +160,9 @@ def _implicit(network: Network, revenue: Floats) -> Sensitivity:
     gain = -harm / soft * next_unit
     # A link that is too small for a call has no slope, so ask what its next unit lets in.
     for j in np.unique(usage[:, ~units.fits].indices):
-        gain[j] = (revenue * network.load) @ (loss - solve(_with_more(network, j, 1.0), "erlang").loss)
+        gain[j] = (revenue * network.load) @ (
+            loss - solve(_with_more(network, j, 1.0), "erlang").loss
+        )
     return Sensitivity(
         network=network,
         method="erlang",
@@ -139,7 +172,9 @@ def _implicit(network: Network, revenue: Floats) -> Sensitivity:
         gain=gain,
         _surplus=lambda: revenue - usage.T @ implied,
         _by_load=lambda: accepted[:, None] * (usage.T @ ((inverse * t) @ usage)) * accepted,
-        _by_capacity=lambda: accepted[:, None] * (usage.T @ (inverse * (by_capacity / soft / units.unit))),
+        _by_capacity=lambda: (
+            accepted[:, None] * (usage.T @ (inverse * (by_capacity / soft / units.unit)))
+        ),
     )
 
 
@@ -168,7 +203,12 @@ def _differenced(network: Network, revenue: Floats, method: str) -> Sensitivity:
                 near = {-1: -0.5, 1: 0.5}
             else:  # one-sided, and of the same order
                 near = {0: -1.5, 1: 2.0, 2: -0.5}
-            columns.append(sum(w / h * loss_of(network.replace(load={name: load + k * h})) for k, w in near.items()))
+            columns.append(
+                sum(
+                    w / h * loss_of(network.replace(load={name: load + k * h}))
+                    for k, w in near.items()
+                )
+            )
         return np.array(columns).T
 
     return Sensitivity(

@@ -1,8 +1,6 @@
 """What commands print: tables and JSON on standard output, everything else on standard error."""
 
 import json
-import math
-import re
 import sys
 import time
 import warnings
@@ -11,20 +9,17 @@ from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from .._progress import progress
+from .._wording import visible
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 MOST_ROWS = 25
 
-_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-
 
 def plain(text: str) -> str:
-    """Spell out control characters, so that a name cannot steer the terminal."""
-    text = _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
     encoding = sys.stdout.encoding or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+    return visible(text).encode(encoding, "backslashreplace").decode(encoding)
 
 
 def say(text: str = "") -> None:
@@ -33,24 +28,6 @@ def say(text: str = "") -> None:
 
 def remark(kind: str, text: str) -> None:
     print(f"{kind}: {plain(text)}", file=sys.stderr)
-
-
-def percent(share: float) -> str:
-    """A probability to three figures, with no false 0% or 100%."""
-    if math.isnan(share):
-        return ""
-    if 0 < share < 1e-6:
-        return f"{share:.1e}"
-    if 0.9995 <= share < 1:
-        return ">99.9%"
-    return f"{share:.0%}" if share in (0, 1) else f"{100 * share:#.3g}".rstrip(".") + "%"
-
-
-def figure(value: float) -> str:
-    """A load, capacity or cost."""
-    if math.isnan(value):
-        return ""
-    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.5g}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1) -> None:
@@ -68,18 +45,28 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1
     _console().print(grid)
 
 
+def long_table(
+    header: Sequence[str], rows: Sequence[Sequence[str]], most: int | None, noun: str
+) -> None:
+    """A table of at most `most` rows, after a blank line, which says how many it leaves out."""
+    say()
+    table(header, rows[:most])
+    if most is not None and len(rows) > most:
+        say(f"... and {len(rows) - most:,} more {noun} (--all shows them)")
+
+
 def print_json(document: Mapping[str, Any]) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
 @contextmanager
-def working() -> Iterator[None]:
-    """Show progress and warnings on standard error while the block runs."""
+def working() -> Iterator[list[warnings.WarningMessage]]:
+    """Show progress while the block runs, and then its warnings, on standard error."""
     with ExitStack() as stack:
         caught = stack.enter_context(warnings.catch_warnings(record=True))
         stack.callback(_show_warnings, caught)
         stack.enter_context(progress(_Progress(stack)))
-        yield
+        yield caught
 
 
 def _show_warnings(caught: list[warnings.WarningMessage]) -> None:

@@ -82,7 +82,12 @@ def _demand_list(grid: Grid, at: int, node: Any) -> list[Demand]:
         ends = node(row, columns["source"]), node(row, columns["target"])
         load, size, holding, revenue = (
             grid.amount(row, columns.get(field), f"the {field} of {whose}", positive=positive)
-            for field, positive in (("load", False), ("size", True), ("holding", True), ("revenue", False))
+            for field, positive in (
+                ("load", False),
+                ("size", True),
+                ("holding", True),
+                ("revenue", False),
+            )
         )
         if load is None:
             raise grid.fault(row, columns["load"], f"{whose} has no load")
@@ -91,7 +96,13 @@ def _demand_list(grid: Grid, at: int, node: Any) -> list[Demand]:
             name = row.text(columns.get("name")) or None
             demands.append(
                 Demand(
-                    *ends, load, size or 1, holding or 1, name=name, loss_target=target, revenue=revenue
+                    *ends,
+                    load,
+                    size or 1,
+                    holding or 1,
+                    name=name,
+                    loss_target=target,
+                    revenue=revenue,
                 )
             )
         elif load:
@@ -102,7 +113,9 @@ def _demand_list(grid: Grid, at: int, node: Any) -> list[Demand]:
 def _demand_matrix(grid: Grid, at: int, label: int, node: Any) -> list[Demand]:
     header, rows = grid.rows[at], grid.rows[at + 1 :]
     grid.require_headings(header, rows, beside=label)
-    targets = {c: node(header, c) for c in header.cells if c != label and header.text(c).lower() != "total"}
+    targets = {
+        c: node(header, c) for c in header.cells if c != label and header.text(c).lower() != "total"
+    }
     grid.learn_numbers(rows, targets)
     demands, seen = [], set()
     for row in rows:
@@ -115,7 +128,9 @@ def _demand_matrix(grid: Grid, at: int, label: int, node: Any) -> list[Demand]:
         for column, target in targets.items():
             load = grid.amount(row, column, f"the load from {source!r} to {target!r}")
             if load and source == target:
-                warn(f"{grid.place(row, column)}: traffic within a node uses no link, and is left out")
+                warn(
+                    f"{grid.place(row, column)}: traffic within a node uses no link, and is left out"
+                )
             elif load:
                 demands.append(Demand(source, target, load))
     return demands

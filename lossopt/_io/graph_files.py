@@ -35,7 +35,9 @@ def read_gml(text: str, name: str) -> Sketch:
     about = dict(graphs[0])
     title = about.get("label", about.get("name"))
     directed = about.get("directed") == "1"
-    return _sketch(title if isinstance(title, str) else name, directed, items["node"], items["edge"])
+    return _sketch(
+        title if isinstance(title, str) else name, directed, items["node"], items["edge"]
+    )
 
 
 def read_graphml(root: Element, name: str) -> Sketch:
@@ -69,7 +71,9 @@ def read_node_link(document: dict[str, Any], name: str) -> Sketch:
             for items in (document["nodes"], document.get("edges", document.get("links")))
         )
         for node in nodes:
-            node["longitude"], node["latitude"] = node.get("pos") or map(node.get, ("longitude", "latitude"))
+            node["longitude"], node["latitude"] = node.get("pos") or map(
+                node.get, ("longitude", "latitude")
+            )
         about = document.get("graph") or {}
         sketch = _sketch(about.get("name") or name, bool(document.get("directed")), nodes, edges)
         names = dict(zip((str(node["id"]) for node in nodes), sketch.nodes, strict=True))
@@ -94,7 +98,9 @@ def _sketch(name: str, directed: bool, nodes: list[Any], edges: list[Any]) -> Sk
     # Drawing coordinates are on another scale than degrees, so one kind serves all nodes.
     pairs = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
     x, y = next((p for p in pairs if any(n.get(p[0]) is not None for n in nodes)), pairs[0])
-    names = sketch.add_nodes([(n["id"], n.get("label", n.get("name")), n.get(x), n.get(y)) for n in nodes])
+    names = sketch.add_nodes(
+        [(n["id"], n.get("label", n.get("name")), n.get(x), n.get(y)) for n in nodes]
+    )
     for number, edge in enumerate(edges, 1):
         ends = [str(edge.get(end)) for end in ("source", "target")]
         if unknown := [end for end in ends if end not in names]:

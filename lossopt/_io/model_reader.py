@@ -86,7 +86,8 @@ def _network(model: Model) -> Network:
         topology=topology,
         plan_inputs=PlanInputs(
             **terms,
-            modules={link: item or [] for link, item in zip(links, catalogues, strict=True)} or None,
+            modules={link: item or [] for link, item in zip(links, catalogues, strict=True)}
+            or None,
             frozen=[bool(item) for item in _terms(model, model.links.values(), "frozen")],
             scenarios=model.scenarios,
         ),

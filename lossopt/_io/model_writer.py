@@ -31,7 +31,9 @@ def write(network: Network, path: str | os.PathLike[str]) -> None:
     try:
         data = model_text(network, as_json=suffix == ".json").encode()
     except UnicodeEncodeError as error:
-        raise ModelError(f"cannot write {path}: a name is not valid text ({error.reason})") from None
+        raise ModelError(
+            f"cannot write {path}: a name is not valid text ({error.reason})"
+        ) from None
     with _files.replacing(path) as scratch:
         scratch.write_bytes(data)
 

@@ -13,7 +13,10 @@ def read_net2plan(root: Element, name: str) -> Sketch:
     sketch = Sketch(root.get("name") or name, directed=True)
     nodes = list(root.iter("node"))
     names = sketch.add_nodes(
-        [(n.get("id", at), n.get("name"), n.get("xCoord"), n.get("yCoord")) for at, n in enumerate(nodes)]
+        [
+            (n.get("id", at), n.get("name"), n.get("xCoord"), n.get("yCoord"))
+            for at, n in enumerate(nodes)
+        ]
     )
     for node, known in zip(nodes, sketch.nodes, strict=True):
         sketch.population[known] = _checks.amount(node.get("population", 0), "a population")

@@ -96,7 +96,9 @@ def read_requirements(grid: Grid, at: int, name: str) -> Network:
 
 def _route(grid: Grid, header: Row, row: Row, columns: dict[str, int], name: str) -> list[Any]:
     load, rate, holding, revenue = (
-        grid.amount(row, columns.get(field), f"the {field} of {name!r}", positive=field == "holding")
+        grid.amount(
+            row, columns.get(field), f"the {field} of {name!r}", positive=field == "holding"
+        )
         for field in ("load", "rate", "holding", "revenue")
     )
     if rate is not None and holding is not None:

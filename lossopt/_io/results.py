@@ -14,6 +14,8 @@ from .._result import Result
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .._planning import Plan
+
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -24,7 +26,7 @@ _MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 1_048_576, 16_384
 def document(result: Result) -> dict[str, Any]:
     """A result in plain types, ready for `json.dumps`. What is not finite becomes None."""
     network = result.network
-    links = {"capacity": network.capacity}
+    links: dict[str, Any] = {"capacity": network.capacity}
     if result.link_blocking is not None:
         links["blocking"] = result.link_blocking
     summary: dict[str, Any] = {
@@ -41,6 +43,45 @@ def document(result: Result) -> dict[str, Any]:
         "links": _records(network.link_names, links),
         "notes": list(result.notes),
     }
+
+
+def plan_document(plan: "Plan") -> dict[str, Any]:
+    """A plan in plain types. Its routes and `method` are those of the check."""
+    result = document(plan.result)
+    if plan.target is not None:
+        for route, target in zip(result["routes"], plan.target.tolist(), strict=True):
+            route["target"] = target
+    links = _records(plan.network.link_names, plan._columns())
+    for link, bought in zip(links, plan.modules, strict=True):
+        link["modules"] = [{"size": size, "count": count} for size, count in bought.items()]
+    routing = plan.network.routing
+    return result | {
+        "links": links,
+        "cost": plan.cost,
+        "baseline_cost": plan.baseline_cost,
+        "objective": plan.objective,
+        "profit": plan.profit,
+        "estimator": plan.estimator,
+        "status": plan.status,
+        "meets_targets": plan.meets_targets,
+        "reserve": routing and routing.reserve,
+        "scenarios": [
+            {
+                "name": name,
+                "mean_loss": each.mean_loss,
+                "worst_loss": float(each.loss[each.network.load > 0].max(initial=0)),
+                "disconnected": list(plan.disconnected.get(name, ())),
+            }
+            for name, each in plan.results.items()
+        ],
+        "notes": [*plan.notes, *plan.result.notes],
+    }
+
+
+def frame_records(frame: "pd.DataFrame") -> list[dict[str, Any]]:
+    """A table's rows in plain types."""
+    header, *rows = _rows(frame)
+    return [dict(zip(header, map(_finite, row), strict=True)) for row in rows]
 
 
 def write_tables(path: str | os.PathLike[str], tables: Mapping[str, "pd.DataFrame"]) -> None:
@@ -61,7 +102,14 @@ def write_tables(path: str | os.PathLike[str], tables: Mapping[str, "pd.DataFram
             _write_text(scratch, next(iter(sheets.values())), "," if suffix == ".csv" else "\t")
 
 
-def _finite(value: float) -> float | None:
+def inert(cell: Any) -> Any:
+    """Keep text from being read as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _finite(value: Any) -> Any:
+    if not isinstance(value, float):
+        return value
     return float(value) if math.isfinite(value) else None
 
 
@@ -82,9 +130,6 @@ def _rows(table: "pd.DataFrame") -> list[list[Any]]:
 
 def _write_text(path: Path, rows: list[list[Any]], delimiter: str) -> None:
     import csv
-
-    def inert(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
     # Excel takes a file for UTF-8 only if it has a mark; a plain ASCII file is better without.
     plain = all(cell.isascii() for row in rows for cell in row if isinstance(cell, str))

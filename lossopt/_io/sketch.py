@@ -37,12 +37,16 @@ class Sketch:
     def add_nodes(self, nodes: list[tuple[Any, Any, Any, Any]]) -> dict[str, str]:
         """Add (id, label, x, y) nodes, whose labels may repeat. Returns the name of each id."""
         ids = _checks.unique_names((node[0] for node in nodes), "node", len(nodes))
-        labels = (str(id_ if label is None else label).strip() or str(id_) for id_, label, *_ in nodes)
+        labels = (
+            str(id_ if label is None else label).strip() or str(id_) for id_, label, *_ in nodes
+        )
         names = numbered(labels)
         for name, (_, _, x, y) in zip(names, nodes, strict=True):
             what = f"a coordinate of node {name!r}"
             missing = x in (None, "") or y in (None, "")
-            self.nodes[name] = None if missing else (_checks.number(x, what), _checks.number(y, what))
+            self.nodes[name] = (
+                None if missing else (_checks.number(x, what), _checks.number(y, what))
+            )
         return dict(zip(ids, names, strict=True))
 
     def add_link(self, source: str, target: str, **data: Any) -> None:
@@ -55,11 +59,15 @@ class Sketch:
 
     def measure_links(self) -> None:
         """Give links the distance between their ends, if every node has a position."""
-        points = [point for point in self.nodes.values() if point and all(map(math.isfinite, point))]
+        points = [
+            point for point in self.nodes.values() if point and all(map(math.isfinite, point))
+        ]
         if len(points) == len(self.nodes):
             on_globe = all(abs(x) <= 180 and abs(y) <= 90 for x, y in points)
             for u, v, data in self.links:
-                data["length"] = (_great_circle if on_globe else math.dist)(self.nodes[u], self.nodes[v])  # type: ignore[operator]
+                data["length"] = (_great_circle if on_globe else math.dist)(
+                    self.nodes[u], self.nodes[v]
+                )  # type: ignore[operator]
 
     def add_traffic(self, model: str) -> None:
         """A demand between every two connected nodes, of 1 Erlang on average.
@@ -138,5 +146,7 @@ class Sketch:
 def _great_circle(a: tuple[float, float], b: tuple[float, float]) -> float:
     """Kilometres between two (longitude, latitude) points."""
     (x1, y1), (x2, y2) = map(math.radians, a), map(math.radians, b)
-    chord = math.sin((y2 - y1) / 2) ** 2 + math.cos(y1) * math.cos(y2) * math.sin((x2 - x1) / 2) ** 2
+    chord = (
+        math.sin((y2 - y1) / 2) ** 2 + math.cos(y1) * math.cos(y2) * math.sin((x2 - x1) / 2) ** 2
+    )
     return round(2 * 6371 * math.asin(min(1.0, math.sqrt(chord))), 3)

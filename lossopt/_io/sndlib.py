@@ -24,7 +24,9 @@ def read_native(text: str, name: str) -> Sketch:
     while not tokens.done():
         section = tokens.word().upper()
         if section not in _SECTIONS:
-            raise tokens.fault(f"unknown section {section!r:.40}{_checks.suggest(section, _SECTIONS)}")
+            raise tokens.fault(
+                f"unknown section {section!r:.40}{_checks.suggest(section, _SECTIONS)}"
+            )
         for entry in tokens.entries():
             if section == "NODES":
                 x, y = tokens.group(2) if tokens.at("(") else (None, None)

@@ -82,9 +82,16 @@ def read(
         if isinstance(found, list):
             found = _from_tables(found, _title(source), sheet)
     if isinstance(found, Network):
-        given = {"demands": demands, "traffic": traffic, "call_size": call_size, "directed": directed}
+        given = {
+            "demands": demands,
+            "traffic": traffic,
+            "call_size": call_size,
+            "directed": directed,
+        }
         if unused := [name for name, value in given.items() if value is not None]:
-            raise ModelError(f"{unused[0]} is for topologies, and {_label(source)} has its own routes")
+            raise ModelError(
+                f"{unused[0]} is for topologies, and {_label(source)} has its own routes"
+            )
         lacks = capacity is not None and found.capacity is None
         network = found.replace(capacity=capacity) if lacks else found
     else:
@@ -173,7 +180,9 @@ def _from_xml(text: str, name: str) -> "Sketch":
     if root.tag == "graphml":
         return graph_files.read_graphml(root, name)
     if root.tag != "network":
-        raise ModelError(f"its root is <{root.tag}>, so it is no SNDlib, GraphML or Net2Plan network")
+        raise ModelError(
+            f"its root is <{root.tag}>, so it is no SNDlib, GraphML or Net2Plan network"
+        )
     is_sndlib = root.find("networkStructure") is not None
     return (sndlib.read_xml if is_sndlib else net2plan.read_net2plan)(root, name)
 
@@ -244,7 +253,9 @@ def _from_tables(grids: "list[Grid]", title: str, sheet: str | None) -> "Network
     if kind == "requirements":
         return requirements.read_requirements(grid, at, title)
     sketch = edge_lists.read_links(grid, at, title)
-    others = (other for other in grids if all(other is not t[0] for t in tables if t[2] != "demands"))
+    others = (
+        other for other in grids if all(other is not t[0] for t in tables if t[2] != "demands")
+    )
     sketch.demands = _demands_among(list(others), sketch) or []
     return sketch
 

@@ -58,7 +58,10 @@ def solve(
     """docs/programs.md describes the options."""
     if samples is None:
         samples = max(1500, 40_000 // network.n_routes)
-    contours, samples = _checks.count(contours, "contours"), _checks.count(samples, "samples", least=50)
+    contours, samples = (
+        _checks.count(contours, "contours"),
+        _checks.count(samples, "samples", least=50),
+    )
     _checks.choice(counting, "counting", ("sampled", "exact"))
     _checks.choice(placement, "placement", ("even", "segment"))
     load = np.maximum(network.load, _LEAST_LOAD)
@@ -83,7 +86,10 @@ def solve(
         by_slice.append(_sums(runs, groups, levels))
     # A run's error in the size of its first body cancels in its own ratio, so average the ratios.
     means = np.array([_mean_calls(sums[:, 1]) for sums in by_slice]).T
-    noise = [np.std(x, axis=0, ddof=1) / math.sqrt(len(x)) if len(x) > 1 else 0 * x[0] for x in (means / load, whole[:, 1])]
+    noise = [
+        np.std(x, axis=0, ddof=1) / math.sqrt(len(x)) if len(x) > 1 else 0 * x[0]
+        for x in (means / load, whole[:, 1])
+    ]
     lower, middle, upper = whole.mean(axis=0).tolist()
     pooled = [logsumexp(sums, axis=0) - math.log(len(runs)) for sums in by_slice]
     return ContourResult(
@@ -129,7 +135,9 @@ def _depth(runs: list[States]) -> float:
     return max(logs[-1] - logs[np.searchsorted(below, _LEFT_OUT * below[-1])], 1.0) * (1 + 1e-9)
 
 
-def _even_levels(runs: list[States], groups: list[Ints], count: int, depth: float, contours: int) -> Floats:
+def _even_levels(
+    runs: list[States], groups: list[Ints], count: int, depth: float, contours: int
+) -> Floats:
     """For each group of states, log levels in even steps up to its heaviest state."""
     top = np.full(count, min(run.log_weight.min() for run in runs))
     for run, group in zip(runs, groups, strict=True):

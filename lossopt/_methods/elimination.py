@@ -191,7 +191,9 @@ def _points(table: Floats) -> _Factor:
 
 def _convolve(table: Floats, factor: _Factor, shape: Ints) -> Floats:
     """The table of the sum of two independent occupancies, within the capacities."""
-    grown = np.zeros(np.where((factor.points.max(axis=0) > 0) | (np.array(table.shape) > 1), shape, 1))
+    grown = np.zeros(
+        np.where((factor.points.max(axis=0) > 0) | (np.array(table.shape) > 1), shape, 1)
+    )
     _shifted(_FORWARD, table, grown, factor.points, factor.values)
     return grown
 

@@ -12,7 +12,7 @@ from .._errors import TooLargeError
 from .._limits import most_calls
 from .._network import Network, capacity_of
 from .._presolve import Part, presolve, reduce
-from .._result import Result
+from .._result import Result, law_series
 from .._types import Floats, Sparse
 from ..link._occupancy import MOST_CELLS, occupancy_law, refusal
 from .elimination import Elimination, plan_elimination
@@ -96,13 +96,10 @@ def _cheapest(part: Part, most_work: float, watch: int = -1) -> _OneLink | Elimi
 
 
 def _law(usage: Sparse, capacity: Floats, load: Floats, link: int, title: str) -> "pd.Series":
-    import pandas as pd
-
     law, unit = np.ones(1), 1.0
     for part in reduce(usage, capacity, load, watch=link).parts:
         for watch in np.flatnonzero(part.links == link).tolist():
             if part.capacity[watch] > MOST_CELLS:
                 raise TooLargeError(f"that law has more than {MOST_CELLS:,} points")
             law, unit = _cheapest(part, MOST_WORK, watch).run()[2], part.unit[watch]
-    values = np.arange(len(law)) * (int(unit) if unit.is_integer() else unit)
-    return pd.Series(law, pd.Index(values, name=title), name="probability")
+    return law_series(law, unit, title)

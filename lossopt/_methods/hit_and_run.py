@@ -31,7 +31,14 @@ class States:
 
 
 def sample_contours(
-    usage: Ints, capacity: Ints, terms: Floats, start: Ints, inner: float, outer: float, samples: int, seed: int
+    usage: Ints,
+    capacity: Ints,
+    terms: Floats,
+    start: Ints,
+    inner: float,
+    outer: float,
+    samples: int,
+    seed: int,
 ) -> list[States]:
     """Independent runs over the states within `outer` of the log weight of `start`.
 
@@ -52,10 +59,14 @@ def sample_contours(
         calls, logs = np.empty((phases, samples, n_routes), np.int32), np.empty((phases, samples))
         log_size = 0.0
         for free in range(1, n_routes + 1):
-            share = _walk(usage, capacity, terms, n, free, floors[0], start, state, calls[0], logs[0])
+            share = _walk(
+                usage, capacity, terms, n, free, floors[0], start, state, calls[0], logs[0]
+            )
             log_size -= math.log(share) if share else -math.inf
         for phase, floor in enumerate(floors):
-            _walk(usage, capacity, terms, n, n_routes, floor, start, state, calls[phase], logs[phase])
+            _walk(
+                usage, capacity, terms, n, n_routes, floor, start, state, calls[phase], logs[phase]
+            )
         shell = np.searchsorted(-floors, -logs).clip(max=phases - 1)
         # inside[i, j]: the samples of phases from i on that lie in body j
         table = np.array([np.bincount(row, minlength=phases) for row in shell])
@@ -110,7 +121,12 @@ def _walk(
                     low = max(low, -(spare[j] // -rise))
             while True:  # the body is convex, so each miss shortens the chord
                 t = low + int(uniform(state) * (high - low + 1))
-                change = terms[r, n[r] + t] - terms[r, n[r]] + terms[s, n[s] - trade * t] - terms[s, n[s]]
+                change = (
+                    terms[r, n[r] + t]
+                    - terms[r, n[r]]
+                    + terms[s, n[s] - trade * t]
+                    - terms[s, n[s]]
+                )
                 if t == 0 or log_weight + change >= floor:
                     break
                 low, high = (low, t - 1) if t > 0 else (t + 1, high)

@@ -63,7 +63,9 @@ def _newton(
         # Blocking moves by a factor of about exp(sqrt(C) du), so large links need finer steps.
         change = longest = 0.0
         for j in range(n):
-            change = max(change, abs(step[j]) / (1e-14 * abs(u[j]) + 1e-10 / (1 + capacity[j])**0.5))
+            change = max(
+                change, abs(step[j]) / (1e-14 * abs(u[j]) + 1e-10 / (1 + capacity[j]) ** 0.5)
+            )
             longest = max(longest, abs(step[j]) * slope[j])
         if change <= 1 or merit < 1e-30 * n:
             return y, steps

@@ -14,7 +14,7 @@ from .._presolve import Part
 from .._progress import report
 from .._types import Floats, Ints
 from ..link._erlang import log_poisson
-from .poisson_tables import MOST_ENTRIES, erlang_table, table_ends, room_for, table_starts
+from .poisson_tables import MOST_ENTRIES, erlang_table, room_for, table_ends, table_starts
 
 _STATES_A_CALL = 500_000
 _MOST_LOOPS = 40
@@ -38,7 +38,9 @@ class RouteSum:
         lost, scale = np.zeros(len(part.load)), np.array([-np.inf, 0.0])
         law = np.zeros(part.capacity[self.watch] + 1 if self.watch >= 0 else 0)
         tables, sums = (offsets, log_term, log_sum, tail), (scale, lost, law)
-        while _add_states(*part.arrays(), self.loops, self.leaves, self.watch, *tables, calls, free, *sums):
+        while _add_states(
+            *part.arrays(), self.loops, self.leaves, self.watch, *tables, calls, free, *sums
+        ):
             report("Summing over states")
         return lost / scale[1], scale[0] + math.log(scale[1]), law[::-1] / scale[1]
 

@@ -116,7 +116,9 @@ def _three_point(modes: Modes, r: int, most: int, load: Floats, weights: str) ->
     first, last = modes.slices(r, [0, most])
     k = np.arange(most + 1.0)
     low = k <= modes.x[r]
-    return np.concatenate([_between(first, modes.x, r, k[low]), _between(modes.x, last, r, k[~low])])
+    return np.concatenate(
+        [_between(first, modes.x, r, k[low]), _between(modes.x, last, r, k[~low])]
+    )
 
 
 def _refined(modes: Modes, r: int, most: int, load: Floats, weights: str) -> Floats:
@@ -132,7 +134,9 @@ def _refined(modes: Modes, r: int, most: int, load: Floats, weights: str) -> Flo
     done = float(turn)
     for start, end in zip(corners[:-1], corners[1:], strict=True):  # noqa: RUF007
         line = _between(start, end, r, k[(k > done) & (k <= end[r])])
-        points.append(_project(network, line, np.where(np.arange(len(first)) == r, 0.0, start - end)))
+        points.append(
+            _project(network, line, np.where(np.arange(len(first)) == r, 0.0, start - end))
+        )
         done = max(done, end[r])
     return np.concatenate(points)
 

@@ -34,7 +34,9 @@ def solve_monte_carlo(
     return _solve(network, "monte-carlo", seed, tolerance)
 
 
-def solve_rejection(network: Network, seed: int = 0, tolerance: float = DEFAULT_TOLERANCE) -> Result:
+def solve_rejection(
+    network: Network, seed: int = 0, tolerance: float = DEFAULT_TOLERANCE
+) -> Result:
     return _solve(network, "rejection", seed, tolerance)
 
 

@@ -29,7 +29,9 @@ def anneal(model: Surrogate, inertia: float, visits: float, key: int) -> Ints:
     cost = model.cost + step[:, None] * (inertia * away + 1e-6 * np.arange(width))
     sweeps = int(np.clip(visits / (rows.nnz + 10 * n_links), 200, 300 * n_links))
     arrays = (a.astype(np.int64) for a in (starts, rows.indices, table))
-    choice = _anneal(cost, step, model.tables, *arrays, rows.data, rows.shape[0], sweeps, stream(0, key))
+    choice = _anneal(
+        cost, step, model.tables, *arrays, rows.data, rows.shape[0], sweeps, stream(0, key)
+    )
     return model.rungs[np.arange(n_links), choice]
 
 

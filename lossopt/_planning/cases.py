@@ -42,7 +42,9 @@ class Case:
 
 def find_cases(network: Network, scenarios: Any, failures: bool) -> list[Case]:
     given = network.plan_inputs.scenarios if scenarios is None else scenarios
-    loads = {BASE: network.load} | scenario_loads({} if given is None else given, network.route_names, network.load)
+    loads = {BASE: network.load} | scenario_loads(
+        {} if given is None else given, network.route_names, network.load
+    )
     every = np.ones(network.n_routes, np.bool_)
     cases = [Case(name, network.replace(load=load), -1, every) for name, load in loads.items()]
     for j, link in enumerate(network.link_names if failures else ()):
@@ -73,14 +75,20 @@ class LinkView:
         smallest = np.full(n_links, np.inf)
         np.minimum.at(smallest, links, usage.data)
         # Sizes with no handy unit go on a grid; the tables only steer the search.
-        is_fine = np.isfinite(smallest) & (smallest > _CELLS_A_CALL * self.unit) & (ceiling > 4096 * self.unit)
+        is_fine = (
+            np.isfinite(smallest)
+            & (smallest > _CELLS_A_CALL * self.unit)
+            & (ceiling > 4096 * self.unit)
+        )
         self.cell = np.where(is_fine, smallest / _CELLS_A_CALL, self.unit)
         cells = np.round(usage.data / self.cell[links]).astype(np.int64)
         (self.link, self.size), of_entry = np.unique([links, cells], axis=1, return_inverse=True)
         self.of_entry = of_entry.ravel()
         self.first = np.searchsorted(self.link, np.arange(n_links + 1))
         if (ceiling / self.cell)[np.diff(self.first) > 1].max(initial=0) > MOST_CELLS:
-            raise TooLargeError(f"a link with calls of several sizes may have {MOST_CELLS:,} units at most")
+            raise TooLargeError(
+                f"a link with calls of several sizes may have {MOST_CELLS:,} units at most"
+            )
         self.offered = self.by_class(case.network.load[self.route])
 
     def by_class(self, by_entry: Floats) -> Floats:

@@ -65,7 +65,9 @@ def check(question: Question) -> Result:
     network = question.network
     if network.routing is None:
         with contextlib.suppress(TooLargeError):
-            return solve(network, "exact") if network.admission else exact.within(network, CHEAP_WORK)
+            return (
+                solve(network, "exact") if network.admission else exact.within(network, CHEAP_WORK)
+            )
     if network.routing is not None or network.admission is not None:
         return _simulate(question)
     try:
@@ -84,7 +86,10 @@ def _sample(question: Question) -> Result:
         result = sampler.result(question.network, samples)
         shortfall = question.shortfall(result)
         report("Checking the plan by sampling", min(1.0, 1 / max(shortfall, 1e-9)))
-        hopeless = sampler.updates > question.work / 20 and sampler.updates * shortfall > 50 * question.work
+        hopeless = (
+            sampler.updates > question.work / 20
+            and sampler.updates * shortfall > 50 * question.work
+        )
         if (shortfall <= 1 and sampler.mixed) or sampler.updates > question.work or hopeless:
             break
     return result

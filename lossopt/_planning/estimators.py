@@ -25,7 +25,13 @@ def choose(method: Any, network: Network) -> Any:
     if method != "auto":
         return method
     if network.routing is not None or network.admission is not None:
-        return "simulate" if network.routing and network.admission else "erlang" if network.routing else "exact"
+        return (
+            "simulate"
+            if network.routing and network.admission
+            else "erlang"
+            if network.routing
+            else "exact"
+        )
     try:
         exact.within(network, _QUICK_WORK)
     except TooLargeError:

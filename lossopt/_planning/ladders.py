@@ -43,10 +43,14 @@ class Ladder:
             )
 
     def capacity(self, rung: Any) -> Any:
-        return self._base + (self._added[rung] if self._catalogue else self._count(rung) * self._module)
+        return self._base + (
+            self._added[rung] if self._catalogue else self._count(rung) * self._module
+        )
 
     def price(self, rung: Any) -> Any:
-        price = self._prices[rung] if self._catalogue else self._count(rung) * self._module * self._cost
+        price = (
+            self._prices[rung] if self._catalogue else self._count(rung) * self._module * self._cost
+        )
         return price + self._setup * (np.asarray(rung) > 0)
 
     def rung_for(self, capacity: float) -> int:

@@ -103,7 +103,17 @@ def plan(
     with runner(workers, scheduler) as run:
         for each in _with_reserves(network, reserve):
             try:
-                plans.append(_plan(find_cases(each, scenarios, failures), terms, goal, method, tighten, seed, run))
+                plans.append(
+                    _plan(
+                        find_cases(each, scenarios, failures),
+                        terms,
+                        goal,
+                        method,
+                        tighten,
+                        seed,
+                        run,
+                    )
+                )
             except (InfeasibleError, ConvergenceError) as error:
                 errors.append(error)
     if not plans:
@@ -134,12 +144,28 @@ def _plan(
     search, name = Search(problem, method, run), estimators.name_of(method)
     if goal.budget is not None:
         if (least := problem.prices(problem.low).sum()) > goal.budget:
-            links = _checks.listing(np.compress(problem.low > 0, problem.network.link_names).tolist())
-            raise InfeasibleError(f"the minimum of link {links} costs {least:g}, over the budget {goal.budget:g}")
+            links = _checks.listing(
+                np.compress(problem.low > 0, problem.network.link_names).tolist()
+            )
+            raise InfeasibleError(
+                f"the minimum of link {links} costs {least:g}, over the budget {goal.budget:g}"
+            )
         if goal.target is not None or goal.mean_target is not None:
-            cheapest = _plan(cases, terms, Goal("cost", goal.target, goal.mean_target), method, tighten, seed, run)
+            cheapest = _plan(
+                cases,
+                terms,
+                Goal("cost", goal.target, goal.mean_target),
+                method,
+                tighten,
+                seed,
+                run,
+            )
             if cheapest.cost > goal.budget * (1 + 1e-12):
-                raise _over_budget(cheapest, _plan(cases, terms, Goal("loss", budget=goal.budget), method, False, seed, run), goal)
+                raise _over_budget(
+                    cheapest,
+                    _plan(cases, terms, Goal("loss", budget=goal.budget), method, False, seed, run),
+                    goal,
+                )
             if goal.objective == "cost":
                 return cheapest
             start = problem.rungs_for(cheapest.capacity)
@@ -158,15 +184,21 @@ def _plan(
                 "in the check, so it was tightened."
             )
         seen = np.where(verdict.stderr < 0.2 * verdict.loss, verdict.loss + verdict.stderr / 2, 0.0)
-        ratio = seen / np.maximum(search.estimate(start), 1e-300) * (1 + 0.002 * 2**turn)
-        search.correction = ratio.clip(np.sqrt(search.correction) if turn < 3 else search.correction, 1e12)
+        # The ratio shifts as the plan does, so each further round adds a wider margin.
+        margin = (1 + 0.002 * 2**turn) * min(verdict.worst_ratio, 2) ** max(0, turn - 2)
+        ratio = margin * seen / np.maximum(search.estimate(start), 1e-300)
+        search.correction = ratio.clip(
+            np.sqrt(search.correction) if turn < 3 else search.correction, 1e12
+        )
     raise ConvergenceError(
         f"after {_MOST_CHECKS} rounds the plan by {name!r} still has {verdict.worst_ratio:.3g} times "
         "its target in the check; use a better method, or tighten=False to see it as it is"
     )
 
 
-def _goal(network: Network, target: Any, mean_target: Any, budget: Any, revenue: Any, objective: Any) -> Goal:
+def _goal(
+    network: Network, target: Any, mean_target: Any, budget: Any, revenue: Any, objective: Any
+) -> Goal:
     if objective is None:
         objective = "profit" if revenue is not None else "cost" if budget is None else "loss"
     _checks.choice(objective, "objective", OBJECTIVES)
@@ -201,7 +233,9 @@ def _with_reserves(network: Network, reserve: Any) -> list[Network]:
     levels = list(reserve) if np.ndim(reserve) else [reserve]
     if not levels:
         raise ModelError("there are no reserves to choose among")
-    return [network.replace(routing=dataclasses.replace(network.routing, reserve=r)) for r in levels]
+    return [
+        network.replace(routing=dataclasses.replace(network.routing, reserve=r)) for r in levels
+    ]
 
 
 def _rank(found: Plan) -> tuple[Any, ...]:
@@ -218,9 +252,13 @@ def _announced(found: Plan) -> Plan:
 def _over_budget(cheapest: Plan, afforded: Plan, goal: Goal) -> InfeasibleError:
     network, loss = cheapest.network, afforded.worst()[0]
     short = afforded.capacity - cheapest.capacity
-    links = _checks.listing(network.link_names[j] for j in np.argsort(short).tolist() if short[j] < 0)
+    links = _checks.listing(
+        network.link_names[j] for j in np.argsort(short).tolist() if short[j] < 0
+    )
     over = loss / (goal.mean_target if goal.target is None else goal.target)
-    routes = _checks.listing(network.route_names[r] for r in np.argsort(-over).tolist() if over[r] > 1)
+    routes = _checks.listing(
+        network.route_names[r] for r in np.argsort(-over).tolist() if over[r] > 1
+    )
     return InfeasibleError(
         f"the targets cost {cheapest.cost:g}, over the budget of {goal.budget:g}. The best plan within "
         f"it loses {afforded.result.mean_loss:.3%} of the load; it leaves route {routes} over target "

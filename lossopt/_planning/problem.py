@@ -31,22 +31,35 @@ class Problem:
         self.network = network = cases[0].network
         self.loads = np.array([case.network.load for case in cases])
         self.counts = np.array([case.counts for case in cases])
-        self.rule_target = np.full(network.n_routes, goal.mean_target or DEFAULT_TARGET) if goal.target is None else goal.target
+        self.rule_target = (
+            np.full(network.n_routes, goal.mean_target or DEFAULT_TARGET)
+            if goal.target is None
+            else goal.target
+        )
         rarity = 16 - math.log(self.rule_target.min())
         ceiling = np.max([plenty(case.network, rarity) for case in cases], axis=0)
         self.views = [LinkView(case, ceiling + 1) for case in cases]
         grain = np.min([view.unit for view in self.views], axis=0)
-        if len({*network.usage.data.tolist()}) > 1 and (network.routing or any(c.failed >= 0 for c in cases)):
+        if len({*network.usage.data.tolist()}) > 1 and (
+            network.routing or any(c.failed >= 0 for c in cases)
+        ):
             grain[:] = 0  # calls of other sizes may come to use a link
-        self.ladders = [Ladder(terms, j, name, grain[j], ceiling[j]) for j, name in enumerate(network.link_names)]
+        self.ladders = [
+            Ladder(terms, j, name, grain[j], ceiling[j])
+            for j, name in enumerate(network.link_names)
+        ]
         self.low = np.array([ladder.low for ladder in self.ladders])
         self.high = np.array([ladder.high for ladder in self.ladders])
 
     def capacity(self, rungs: Ints) -> Floats:
-        return np.array([ladder.capacity(k) for ladder, k in zip(self.ladders, rungs, strict=True)], np.float64)
+        return np.array(
+            [ladder.capacity(k) for ladder, k in zip(self.ladders, rungs, strict=True)], np.float64
+        )
 
     def prices(self, rungs: Ints) -> Floats:
-        return np.array([ladder.price(k) for ladder, k in zip(self.ladders, rungs, strict=True)], np.float64)
+        return np.array(
+            [ladder.price(k) for ladder, k in zip(self.ladders, rungs, strict=True)], np.float64
+        )
 
     def rungs_for(self, capacity: Floats) -> Ints:
         rungs = [ladder.rung_for(c) for ladder, c in zip(self.ladders, capacity, strict=True)]
@@ -59,13 +72,20 @@ class Problem:
             hops = np.bincount(view.route)[view.route]
             allowed = -np.log1p(-self.rule_target[view.route]) / hops * slack
             limit = np.full(len(result), np.inf)
-            np.minimum.at(limit, view.link[view.of_entry], np.where(view.case.counts[view.route], allowed, np.inf))
+            np.minimum.at(
+                limit,
+                view.link[view.of_entry],
+                np.where(view.case.counts[view.route], allowed, np.inf),
+            )
             low, high = result, self.high
             while (low < high).any():
                 middle = (low + high) // 2
                 y = view.exponents(view.offered, self.capacity(middle)[:, None])[:, 0]
                 fails = np.bincount(view.link, y > limit[view.link], len(limit)) > 0
-                low, high = np.where(fails, np.minimum(middle + 1, high), low), np.where(fails, high, middle)
+                low, high = (
+                    np.where(fails, np.minimum(middle + 1, high), low),
+                    np.where(fails, high, middle),
+                )
             result = low
         return result
 
@@ -93,4 +113,8 @@ class Problem:
             excess += 1e9 * (1 + cost - goal.budget)
         lost = 0.0 if goal.objective == "cost" else (self.worth() * self.loads * loss).sum()
         value = lost if goal.objective == "loss" else cost + lost
-        return float(excess), float(f"{value:.12g}"), cost if goal.objective == "loss" else float(rungs.sum())
+        return (
+            float(excess),
+            float(f"{value:.12g}"),
+            cost if goal.objective == "loss" else float(rungs.sum()),
+        )

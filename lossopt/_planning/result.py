@@ -97,7 +97,9 @@ class Plan:
         return columns | ({"binding": self.binding} if len(self.results) > 1 else {})
 
     def __repr__(self) -> str:
-        verdict = "" if self.target is None and self.mean_target is None else f", targets {self.status}"
+        verdict = (
+            "" if self.target is None and self.mean_target is None else f", targets {self.status}"
+        )
         return (
             f"<Plan: cost {self.cost:,.6g} (per-link rule {self.baseline_cost:,.6g}), "
             f"worst loss {self.worst()[0].max():.4g} by {self.result.method!r}{verdict}>"

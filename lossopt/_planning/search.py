@@ -31,7 +31,12 @@ class Search:
         self._routed = problem.network.routing is not None
         self._tries = int(np.clip(4e4 / size, 4, 150))
         # The surrogate knows only first paths, and follows these estimators' slopes poorly.
-        self._rough = self._routed or method not in ("exact", "correlated", "knapsack", "random-field")
+        self._rough = self._routed or method not in (
+            "exact",
+            "correlated",
+            "knapsack",
+            "random-field",
+        )
         self.best = problem.low
 
     def estimate(self, rungs: Ints) -> Floats:
@@ -54,6 +59,12 @@ class Search:
 
     def run(self, start: Ints, *, afresh: bool = True) -> Ints:
         """The best plan found from `start`. It may still break a limit."""
+        if not afresh or self.problem.goal.objective != "profit":
+            return self._from(start, afresh)
+        # Buying nothing is a local optimum of profit, so search from there apart.
+        return min(self._from(start, True), self._from(self.problem.low, False), key=self.merit)
+
+    def _from(self, start: Ints, afresh: bool) -> Ints:
         problem, self.best = self.problem, start
         if afresh and (self._rough or problem.goal.objective != "cost"):
             self._try_rules()
@@ -78,9 +89,8 @@ class Search:
         """Size each link alone, at the one level of blocking that suits the goal best."""
         problem, goal = self.problem, self.problem.goal
         if goal.objective == "profit":
-            for power in range(-3, 4):
+            for power in range(-3, 3):
                 self._offer(problem.safe_rule(7.0**power))
-            self._offer(problem.low)
         if goal.objective != "profit" or goal.budget is not None:
             low, high = -14.0, float(np.log(100 / problem.rule_target.min()))
             for _ in range(11):
@@ -152,8 +162,14 @@ class Search:
             order = order[((gain > 1e-12 * np.abs(cost)) | smaller)[order] & (worst[order] < doubt)]
         else:
             order = np.argsort(-gain, kind="stable")
-            order = order[worst[order] <= (1 + 1e-12 if self.problem.goal.budget is not None else 1.1)]
-        fresh = (plan for plan in plans[order] if plan.tobytes() not in self._known or self.merit(plan) < self.merit(self.best))
+            order = order[
+                worst[order] <= (1 + 1e-12 if self.problem.goal.budget is not None else 1.1)
+            ]
+        fresh = (
+            plan
+            for plan in plans[order]
+            if plan.tobytes() not in self._known or self.merit(plan) < self.merit(self.best)
+        )
         return any(map(self._offer, itertools.islice(fresh, self._tries)))
 
 

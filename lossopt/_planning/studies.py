@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 _USUAL_TARGETS = (0.2, 0.1, 0.05, 0.02, 0.01, 0.005)
 
 
-def frontier(network: Network, targets: Iterable[Any] = _USUAL_TARGETS, **options: Any) -> "pd.DataFrame":
+def frontier(
+    network: Network, targets: Iterable[Any] = _USUAL_TARGETS, **options: Any
+) -> "pd.DataFrame":
     """The least cost of each target: a row of `plan` for each, with the same `options`.
 
     The columns are target, cost, baseline_cost, worst_loss, mean_loss and status. A target that
@@ -40,7 +42,9 @@ def frontier(network: Network, targets: Iterable[Any] = _USUAL_TARGETS, **option
         costs = {"cost": found.cost, "baseline_cost": found.baseline_cost}
         rows.append({"target": target, **costs, **losses, "status": found.status})
         capacities.append(found.capacity.tolist())
-    frame = pd.DataFrame(rows, columns=["target", "cost", "baseline_cost", "worst_loss", "mean_loss", "status"])
+    frame = pd.DataFrame(
+        rows, columns=["target", "cost", "baseline_cost", "worst_loss", "mean_loss", "status"]
+    )
     frame.attrs["capacity"] = capacities
     return frame
 
@@ -61,7 +65,9 @@ def headroom(network: Network, target: Any = None, *, method: Any = "auto") -> f
         return estimators.estimate(method, network.scaled(factor)) > limits
 
     if (never := misses(0.0)).any():
-        routes = _checks.listing(name for name, no in zip(network.route_names, never, strict=True) if no)
+        routes = _checks.listing(
+            name for name, no in zip(network.route_names, never, strict=True) if no
+        )
         raise InfeasibleError(f"route {routes} never fits, so no load meets its target")
     if not network.load.any():
         return float("inf")
@@ -71,5 +77,7 @@ def headroom(network: Network, target: Any = None, *, method: Any = "auto") -> f
         if high > 1e30:
             raise ModelError(f"{estimators.name_of(method)!r} finds no loss at any load")
     while high - low > 1e-7 * high:
-        low, high = (low, (low + high) / 2) if misses((low + high) / 2).any() else ((low + high) / 2, high)
+        low, high = (
+            (low, (low + high) / 2) if misses((low + high) / 2).any() else ((low + high) / 2, high)
+        )
     return low

@@ -58,7 +58,9 @@ def build(problem: Problem, centre: Ints, loss: Floats, stride: Ints, radius: in
             table = (table + problem.mean_loss(loss)[c] / n_links) / goal.mean_target
             blocks.append((table, every, sparse.csr_array(np.ones((1, n_links))), c))
     if goal.budget is not None:
-        blocks.append((prices / max(goal.budget, 1e-300), every, sparse.csr_array(np.ones((1, n_links))), 0))
+        blocks.append(
+            (prices / max(goal.budget, 1e-300), every, sparse.csr_array(np.ones((1, n_links))), 0)
+        )
     blocks.append((np.zeros((1, rungs.shape[1])), every[:1], sparse.csr_array((1, 1)), 0))
     tables, links, matrices, cases = zip(*blocks, strict=True)
     return Surrogate(

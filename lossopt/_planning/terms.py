@@ -46,7 +46,10 @@ def link_terms(
         maximum = _checks.floats(np.where(np.equal(maximum, None), np.inf, maximum), "maximum")
         maximum = np.where(maximum == np.inf, 1e300, maximum)
     kept = plan_input(network, "installed", installed, 0.0).copy()
-    low, high = plan_input(network, "minimum", minimum, 0.0), plan_input(network, "maximum", maximum, 1e300).copy()
+    low, high = (
+        plan_input(network, "minimum", minimum, 0.0),
+        plan_input(network, "maximum", maximum, 1e300).copy(),
+    )
     for name in frozen_links(frozen, links) if frozen is not None else stored.frozen or ():
         j = links.index(name)
         if not kept[j] and network.capacity is not None:
@@ -65,7 +68,9 @@ def link_terms(
         for given in (cost, module):
             if given is not None:
                 named = given if isinstance(given, dict) else links
-                catalogues = tuple(() if j in named else c for j, c in zip(links, catalogues, strict=True))
+                catalogues = tuple(
+                    () if j in named else c for j, c in zip(links, catalogues, strict=True)
+                )
     return Terms(
         cost=plan_input(network, "cost", cost, 1.0),
         module=plan_input(network, "module", module, 1.0),

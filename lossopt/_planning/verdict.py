@@ -26,7 +26,13 @@ class Verdict:
         work = max(_CHECK_WORK / len(problem.cases) ** 0.5, 1e8)
         target = np.inf if goal.target is None else goal.target
         questions = [
-            Question(case.at(capacity), np.where(case.counts, target, np.inf), goal.mean_target or np.inf, seed, work)
+            Question(
+                case.at(capacity),
+                np.where(case.counts, target, np.inf),
+                goal.mean_target or np.inf,
+                seed,
+                work,
+            )
             for case in problem.cases
         ]
         self.results: list[Result] = in_order(run, check, questions)
@@ -37,13 +43,23 @@ class Verdict:
         if any(question.missed(result).any() for question, result in pairs):
             self.status = "missed"
         else:
-            self.status = "met" if all(q.confirmed(result) for q, result in pairs) else "unconfirmed"
+            self.status = (
+                "met" if all(q.confirmed(result) for q, result in pairs) else "unconfirmed"
+            )
 
     def plan(self, search: Search, estimator: str, notes: Iterable[str]) -> Plan:
         problem, rungs, goal = self.problem, self.rungs, self.problem.goal
-        capacity, prices, baseline = problem.capacity(rungs), problem.prices(rungs), problem.safe_rule()
+        capacity, prices, baseline = (
+            problem.capacity(rungs),
+            problem.prices(rungs),
+            problem.safe_rule(),
+        )
         routes = np.array(problem.network.route_names, object)
-        cut = {case.name: tuple(routes[~case.counts]) for case in problem.cases if not case.counts.all()}
+        cut = {
+            case.name: tuple(routes[~case.counts])
+            for case in problem.cases
+            if not case.counts.all()
+        }
         earned = (problem.worth() * problem.loads * (1 - self.loss)).sum()
         remarks = {
             "missed": f"The plan misses its targets: the check finds {self.worst_ratio:.3g} times a target.",
@@ -62,7 +78,9 @@ class Verdict:
             capacity=capacity,
             added=capacity - problem.terms.installed,
             link_cost=prices,
-            modules=tuple(ladder.purchase(k) for ladder, k in zip(problem.ladders, rungs, strict=True)),
+            modules=tuple(
+                ladder.purchase(k) for ladder, k in zip(problem.ladders, rungs, strict=True)
+            ),
             baseline_capacity=problem.capacity(baseline),
             baseline_cost=float(problem.prices(baseline).sum()),
             objective=goal.objective,
@@ -109,9 +127,16 @@ def out_of_limits(problem: Problem, rungs: Ints, loss: Floats) -> InfeasibleErro
         failing = list(range(network.n_routes))
         fault = f"the mean target: at best the mean loss is {problem.mean_loss(loss)[c]:.3%}"
     view, capacity = problem.views[c], problem.capacity(rungs)
-    y = view.exponents(view.offered, capacity[:, None])[view.of_entry, 0] * np.isin(view.route, failing)
-    blame = np.bincount(view.link[view.of_entry], y, len(rungs)) * [ladder.is_capped for ladder in problem.ladders]
+    y = view.exponents(view.offered, capacity[:, None])[view.of_entry, 0] * np.isin(
+        view.route, failing
+    )
+    blame = np.bincount(view.link[view.of_entry], y, len(rungs)) * [
+        ladder.is_capped for ladder in problem.ladders
+    ]
     held = [j for j in np.argsort(-blame).tolist() if blame[j] > 0.01 * blame.max()]
     links = ", ".join(f"{network.link_names[j]!r} (at {capacity[j]:g})" for j in held[:5])
     where = f" in scenario {problem.cases[c].name!r}" if len(problem.cases) > 1 else ""
-    return InfeasibleError(f"the limits rule out {fault}{where}" + (f". Raise the limit of link {links}" if held else ""))
+    return InfeasibleError(
+        f"the limits rule out {fault}{where}"
+        + (f". Raise the limit of link {links}" if held else "")
+    )

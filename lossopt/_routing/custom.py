@@ -32,7 +32,10 @@ def reduced_load(
     _checks.choice(start, "start", ("empty", "full"))
     names = network.link_names
     capacity = np.array(
-        [_checks.count(c, f"the capacity of link {name!r}", least=0) for c, name in zip(capacity_of(network), names, strict=True)]
+        [
+            _checks.count(c, f"the capacity of link {name!r}", least=0)
+            for c, name in zip(capacity_of(network), names, strict=True)
+        ]
     )
     cuts = np.cumsum(capacity + 1)[:-1]
     found: dict[str, Any] = {}

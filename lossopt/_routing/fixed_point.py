@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,12 +11,15 @@ from .. import _checks
 from .._errors import LossoptWarning, ModelError
 from .._network import Network
 from .._paths import MOST_AVAILABLE, candidate_paths
-from .._result import Result
+from .._result import Result, law_series
 from .._types import Floats, Ints
 from .iteration import substitute
 from .links import Links
 from .rates import setup_rates
 from .sharing import MOST_GROUPS, find_sharing
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -25,16 +28,23 @@ class RoutedResult(Result):
 
     Attributes:
         idle: For each link, the chance that 0, 1, 2, ... whole units are idle.
+        unit: The size of one whole unit.
         congested: The other fixed point, where a full start reaches another than an empty one.
     """
 
     idle: tuple[Floats, ...]
     congested: "RoutedResult | None" = None
+    unit: float = 1.0
     _rates: tuple[Floats, ...] = ()
 
     @property
     def bistable(self) -> bool:
         return self.congested is not None
+
+    def occupancy(self, link: int | str) -> "pd.Series":
+        """The chance of each number of units in use on a link, given by name or position."""
+        law = self.idle[_checks.position(link, "link", self.network.link_names)]
+        return law_series(law[::-1], self.unit, "units in use")
 
     def _columns(self) -> dict[str, Floats]:
         other = {"loss_congested": self.congested.loss} if self.congested else {}
@@ -52,7 +62,9 @@ def solve(
     """docs/routing.md describes the options."""
     _checks.choice(algorithm, "algorithm", ("first", "second"))
     if not 0 < _checks.number(truncation, "truncation") <= 1:
-        raise ModelError(f"truncation is {truncation}; it must be above 0 and at most 1, as in 0.999")
+        raise ModelError(
+            f"truncation is {truncation}; it must be above 0 and at most 1, as in 0.999"
+        )
     if not isinstance(start, RoutedResult):
         _checks.choice(start, "start", ("both", "empty", "full"))
     model = Model(network, algorithm == "first", float(truncation), gersht_lee)
@@ -76,10 +88,14 @@ class Model:
     """The map from set-up rates, in Erlangs, to link laws and back."""
 
     def __init__(
-        self, network: Network, thrifty: bool = False, truncation: float = 1.0, gersht_lee: bool = True
+        self,
+        network: Network,
+        thrifty: bool = False,
+        truncation: float = 1.0,
+        gersht_lee: bool = True,
     ) -> None:
         self.network, self.thrifty, self.truncation = network, thrifty, truncation
-        self.paths, _ = candidate_paths(network)
+        self.paths, self.unit = candidate_paths(network)
         self.links, self.sharing = Links(self.paths), find_sharing(self.paths)
         self.entry_at = self.links.row_at[self.links.row_of]
         counts, hops = np.diff(self.paths.paths_at), np.diff(self.paths.entries_at)
@@ -114,7 +130,10 @@ class Model:
             method="erlang",
             loss=self._loss,
             idle=links.idle(self._laws),
-            link_blocking=self._laws.below[links.law_at[:-1] + np.minimum(smallest, links.capacity + 1)],
+            link_blocking=self._laws.below[
+                links.law_at[:-1] + np.minimum(smallest, links.capacity + 1)
+            ],
+            unit=float(self.unit[0]),
             iterations=rounds,
             notes=notes,
             _rates=tuple(links.rows(rates)),
@@ -130,7 +149,9 @@ class Model:
 
         def setups(offered: Floats) -> tuple[Floats, Floats]:
             shared = self.sharing.group, self.sharing.counts
-            rises, loss = setup_rates(self.paths, *shared, laws, offered, self.entry_at, len(rates), self.thrifty)
+            rises, loss = setup_rates(
+                self.paths, *shared, laws, offered, self.entry_at, len(rates), self.thrifty
+            )
             return links.accumulate(rises), loss
 
         erlangs, self._loss = setups(np.array(network.load))
@@ -139,7 +160,9 @@ class Model:
         # Gersht and Lee: every class on a link ends at that link's mean rate.
         calls, _ = setups(network.load / network.holding)
         holding = links.carried(erlangs, laws) / np.maximum(links.carried(calls, laws), 1e-300)
-        return np.where(links.spread(self.corrected), calls * links.spread(holding[links.link]), erlangs)
+        return np.where(
+            links.spread(self.corrected), calls * links.spread(holding[links.link]), erlangs
+        )
 
     def _start(self, start: Any) -> Floats:
         if not isinstance(start, RoutedResult):

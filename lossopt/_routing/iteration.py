@@ -36,6 +36,8 @@ def substitute(
             mixer.forget()
             best, patience = np.inf, rounds + 10
         turn = (step * weight) @ last / max(last @ last, 1e-300)
-        share = max(share / 2, 0.01) if turn < -0.6 else min(1.0, share * 1.1) if turn > 0 else share
+        share = (
+            max(share / 2, 0.01) if turn < -0.6 else min(1.0, share * 1.1) if turn > 0 else share
+        )
         rates, last = rates + share * step, step * weight
     raise ConvergenceError("the reduced-load approximation did not converge; use 'simulate'")

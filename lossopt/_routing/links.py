@@ -22,7 +22,10 @@ class Links:
         self.link, self.size = keys // len(sizes), sizes[keys % len(sizes)]
         self.first = np.searchsorted(self.link, np.arange(len(self.capacity) + 1))
         self.lengths = self.capacity[self.link] + 1
-        if max(self.lengths.sum(dtype=np.float64), self.capacity.sum(dtype=np.float64)) > MOST_CELLS:
+        if (
+            max(self.lengths.sum(dtype=np.float64), self.capacity.sum(dtype=np.float64))
+            > MOST_CELLS
+        ):
             raise TooLargeError(
                 "the approximation keeps a rate for each whole unit of each link and call size, "
                 f"at most {MOST_CELLS:,} in all; use 'simulate'"
@@ -47,7 +50,9 @@ class Links:
     def carried(self, rates: Floats, laws: Laws) -> Floats:
         """The mean units that each link sets up."""
         shift = np.repeat(self.law_at[self.link] - self.row_at[:-1], self.lengths)
-        flow = np.add.reduceat(rates * laws.exactly[np.arange(len(rates)) + shift], self.row_at[:-1])
+        flow = np.add.reduceat(
+            rates * laws.exactly[np.arange(len(rates)) + shift], self.row_at[:-1]
+        )
         return np.bincount(self.link, flow * self.size, len(self.capacity))
 
     def idle(self, laws: Laws) -> tuple[Floats, ...]:

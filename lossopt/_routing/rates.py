@@ -97,7 +97,9 @@ def setup_rates(
                         rest = tail[i, level + 1] if level + 1 < own else 0.0
                         flow += (tail[i, level] - rest) * wins[i, level]
                     if flow > 0:
-                        rises[entry_at[e] + need[e]] += offered[r] * flow / at_least[at[link[e]] + need[e]]
+                        rises[entry_at[e] + need[e]] += (
+                            offered[r] * flow / at_least[at[link[e]] + need[e]]
+                        )
                     continue
                 # Equations 9 and 10: one more idle unit gains where the other links allow it.
                 _tail(paths, laws, p, e, before, levels)

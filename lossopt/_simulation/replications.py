@@ -83,7 +83,9 @@ def solve(
     if reached > goal > 0 and not unseen.all():
         if tolerance is not None:
             raise out_of_reach("simulate", reached, tolerance, "more calls")
-        notes += (f"Losses are rare, so sum(stderr) / sum(loss) is {reached:.2g}; more calls would lower it.",)
+        notes += (
+            f"Losses are rare, so sum(stderr) / sum(loss) is {reached:.2g}; more calls would lower it.",
+        )
     return Result(
         network=network,
         method="simulate",
@@ -161,9 +163,13 @@ def _empty(network: Network, paths: Paths, seed: int, key: int) -> State:
         raise TooLargeError(f"the simulator holds at most {MOST_ACTIVE:,} calls; use 'erlang'")
     calls, remembered, offered, lost = (np.zeros(routes + 8, np.int64)[:routes] for _ in range(4))
     heap = np.zeros(int(most)), np.zeros(int(most), np.int64)
-    free = np.append(paths.capacity, [0] * 8)  # the padding keeps threads off each other's cache lines
+    free = np.append(
+        paths.capacity, [0] * 8
+    )  # the padding keeps threads off each other's cache lines
     marks = np.zeros(4, np.int64)
-    return State(stream(seed, key), np.zeros(1), marks, free, calls, remembered, *heap, offered, lost)
+    return State(
+        stream(seed, key), np.zeros(1), marks, free, calls, remembered, *heap, offered, lost
+    )
 
 
 def _student(freedom: int) -> float:

@@ -71,7 +71,13 @@ def under(network: Network, policy: AdmissionPolicy | None) -> Network:
 
 def fields(network: Network, loss: Floats, revenue: Floats) -> dict[str, Any]:
     earned = float(revenue @ (network.load * (1 - loss)))
-    return {"network": network, "method": "exact", "loss": loss, "policy": network.admission, "revenue": earned}
+    return {
+        "network": network,
+        "method": "exact",
+        "loss": loss,
+        "policy": network.admission,
+        "revenue": earned,
+    }
 
 
 def losses(network: Network, process: Process | None = None) -> Floats:

@@ -98,7 +98,9 @@ class Process:
 
     def _chain(self, accept: Bools) -> Chain:
         holding = self._network.holding
-        return Chain(self.states, accept * self._network.load / holding, self.states.calls / holding)
+        return Chain(
+            self.states, accept * self._network.load / holding, self.states.calls / holding
+        )
 
     def _product_form(self, inside: Bools | bool) -> Floats:
         calls = self.states.calls
@@ -110,7 +112,9 @@ class Process:
     def _reserving(self, reserve: Floats) -> Bools:
         usage = self._whole.usage
         links, routes = usage.indices, np.repeat(np.arange(len(reserve)), np.diff(usage.indptr))
-        kept = kept_free(capacity_of(self._network)[links], reserve[routes], self._whole.unit[links])
+        kept = kept_free(
+            capacity_of(self._network)[links], reserve[routes], self._whole.unit[links]
+        )
         accept = self.fits.copy()
         for j, r, need in zip(links, routes, usage.data + kept, strict=True):
             accept[:, r] &= self.states.free[:, j] >= need

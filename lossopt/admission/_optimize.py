@@ -90,8 +90,14 @@ def compare_policies(network: Network, revenue: Any = None) -> "pd.DataFrame":
         except TooLargeError as error:
             rows[kind] = {"policy": str(error)}
             continue
-        rows[kind] = {"policy": str(best.policy), "revenue": best.revenue, "gain": getattr(best, "gain", 0.0)}
-        rows[kind] |= {f"loss {name}": x for name, x in zip(network.route_names, best.loss, strict=True)}
+        rows[kind] = {
+            "policy": str(best.policy),
+            "revenue": best.revenue,
+            "gain": getattr(best, "gain", 0.0),
+        }
+        rows[kind] |= {
+            f"loss {name}": x for name, x in zip(network.route_names, best.loss, strict=True)
+        }
     return pd.DataFrame.from_dict(rows, "index").rename_axis("kind")
 
 
@@ -119,7 +125,9 @@ def _best_partition(network: Network, revenue: Floats) -> Partition:
     gains = np.delete(-np.diff(erlang_table(np.array(load), offsets)), offsets[1:-1] - 1)
     route = np.repeat(np.arange(len(load)), most)
     value = gains * (revenue * load)[route]
-    places = sparse.csr_array((np.ones(len(route)), (route, np.arange(len(route)))), (len(load), len(route)))
+    places = sparse.csr_array(
+        (np.ones(len(route)), (route, np.arange(len(route)))), (len(load), len(route))
+    )
     matrix = sparse.block_array([[whole.usage, None], [-sparse.eye_array(len(load)), places]])
     found = _milp.minimise(
         np.concatenate([0 * load, -1e3 * value / max(value.max(initial=0), 1e-300)]),
@@ -131,7 +139,9 @@ def _best_partition(network: Network, revenue: Floats) -> Partition:
     return Partition(np.asarray(found)[: len(load)] * size)
 
 
-def _best_rule(network: Network, revenue: Floats, kind: str) -> tuple[AdmissionPolicy, tuple[str, ...]]:
+def _best_rule(
+    network: Network, revenue: Floats, kind: str
+) -> tuple[AdmissionPolicy, tuple[str, ...]]:
     """Number each route's levels from 0, which is complete sharing, and search them."""
     most, process = most_calls(network), None
     if kind == "reservation":
@@ -148,7 +158,9 @@ def _best_rule(network: Network, revenue: Floats, kind: str) -> tuple[AdmissionP
     @functools.cache
     def earned(point: tuple[int, ...]) -> float:
         report(f"Trying {kind}")
-        return float(revenue @ (network.load * (1 - losses(under(network, policy(point)), process))))
+        return float(
+            revenue @ (network.load * (1 - losses(under(network, policy(point)), process)))
+        )
 
     if math.prod(levels.tolist()) <= budget:
         points = sorted(itertools.product(*map(range, levels)), key=sum)

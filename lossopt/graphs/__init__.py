@@ -2,7 +2,16 @@
 
 from ._build import from_graph
 from ._demands import Demand
-from ._generators import full_mesh, kelly_scale, line, random_mesh, random_test_bed, ring, star, tree
+from ._generators import (
+    full_mesh,
+    kelly_scale,
+    line,
+    random_mesh,
+    random_test_bed,
+    ring,
+    star,
+    tree,
+)
 from ._reroute import with_routing
 from ._views import factor_graph, link_graph, to_graph
 

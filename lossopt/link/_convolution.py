@@ -93,7 +93,9 @@ def _marginals(logs: Sequence[Floats], sizes: Ints, capacity: int) -> list[tuple
     low, high = 0.0, 800.0
     y = 0.0
     for _ in range(60):
-        weights = [np.exp(log - y * k - (log - y * k).max()) for log, k in zip(logs, units, strict=True)]
+        weights = [
+            np.exp(log - y * k - (log - y * k).max()) for log, k in zip(logs, units, strict=True)
+        ]
         mean = sum(w @ k / w.sum() for w, k in zip(weights, units, strict=True))
         low, high = (y, high) if mean > capacity else (low, y)
         if (high - low) * capacity < 10:

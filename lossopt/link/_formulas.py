@@ -93,7 +93,9 @@ def overflow_loss(mean: Any, variance: Any, servers: Any) -> Any:
 def _engset(sources: Any, servers: Any, idle_load: Any, caller: int) -> Any:
     sources, servers, idle_load = broadcast(sources=sources, servers=servers, idle_load=idle_load)
     for what, values in (("sources", sources), ("servers", servers)):
-        require((values == np.floor(values)) & (values < 1e13), what, values, "be whole, below 1e13")
+        require(
+            (values == np.floor(values)) & (values < 1e13), what, values, "be whole, below 1e13"
+        )
     shares = _engset_each(sources.flatten() - caller, servers.flatten(), idle_load.flatten())
     return unwrap(shares.reshape(sources.shape))
 

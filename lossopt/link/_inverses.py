@@ -44,7 +44,9 @@ def load_for(servers: Any, blocking: Any, *, retry: Any = 0) -> Any:
     """
     servers, blocking, retry = broadcast(servers=servers, blocking=blocking, retry=retry)
     _check_retry(retry)
-    return unwrap(root(LOAD, servers, _odds(blocking), servers, servers > 0) * (1 - retry * blocking))
+    return unwrap(
+        root(LOAD, servers, _odds(blocking), servers, servers > 0) * (1 - retry * blocking)
+    )
 
 
 def offered_from_carried(carried: Any, servers: Any) -> Any:
@@ -74,7 +76,9 @@ def require(good: Bools, what: str, values: Floats, rule: str) -> None:
     if not np.all(good):
         first = np.argwhere(~np.atleast_1d(good))[0]
         where = f" at {first.tolist()}" if values.ndim else ""
-        raise ModelError(f"{what}{where} is {np.atleast_1d(values)[tuple(first)]:g}; it must {rule}")
+        raise ModelError(
+            f"{what}{where} is {np.atleast_1d(values)[tuple(first)]:g}; it must {rule}"
+        )
 
 
 def root(kind: int, p: Floats, q: Floats, guess: Floats, wanted: Bools, extra: Any = 0.0) -> Floats:

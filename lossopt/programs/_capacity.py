@@ -44,9 +44,14 @@ def capacity(network: Network, target: Any = None, cost: Any = None, **limits: A
     model.exponent = pyo.ExternalFunction(fgh=_exponent)
     model.erlang, model.reduced_load = pyo.Constraint(links), pyo.Constraint(links)
     sums = route_sums(usage, [model.y[name] for name in links])
-    carried = route_sums(usage.T.tocsc(), [a * pyo.exp(-s) for a, s in zip(network.load.tolist(), sums, strict=True)])
+    carried = route_sums(
+        usage.T.tocsc(), [a * pyo.exp(-s) for a, s in zip(network.load.tolist(), sums, strict=True)]
+    )
     largest = network.usage.max(axis=1).toarray().ravel()
-    prices = [min((p / s for s, p in c), default=x) for c, x in zip(terms.modules, terms.cost.tolist(), strict=True)]
+    prices = [
+        min((p / s for s, p in c), default=x)
+        for c, x in zip(terms.modules, terms.cost.tolist(), strict=True)
+    ]
     for j, name in enumerate(links):
         size, y, u = model.capacity[name], model.y[name], model.log_offered[name]
         high = terms.maximum[j]

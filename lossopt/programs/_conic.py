@@ -36,11 +36,17 @@ class ModeProblem(cp.Problem):
         capacity = capacity_of(network)
         require_product_form(network, "the mode program")
         self._network, self._route = network, route
-        self._dual = Dual(network.usage, np.where(np.arange(network.n_routes) == route, 0, network.load))
+        self._dual = Dual(
+            network.usage, np.where(np.arange(network.n_routes) == route, 0, network.load)
+        )
         self._free = np.flatnonzero(self._dual.live(capacity, self._dual.load))
         usage, load = network.usage[:, self._free], network.load[self._free]
         # Far into overload the share is tiny, so the variable is then x over what fits instead.
-        fit = np.minimum.reduceat(capacity[usage.indices] / usage.data, usage.indptr[:-1]) if len(load) else load
+        fit = (
+            np.minimum.reduceat(capacity[usage.indices] / usage.data, usage.indptr[:-1])
+            if len(load)
+            else load
+        )
         self._unit = np.where(load > 1e3 * fit, fit, load)
         self.scale = float(self._unit.mean()) if len(load) else 1.0
         self._row_scale = np.where(capacity > 0, capacity, 1.0)
@@ -50,7 +56,9 @@ class ModeProblem(cp.Problem):
         spread = sparse.csc_array((self._unit, places), (network.n_routes, self.share.size))
         self.calls = spread @ self.share
         self.k = None if route is None else cp.Parameter(name="k", nonneg=True, value=0.0)
-        weight, gain = (self._unit, np.log(load / self._unit) + 1) if len(load) else (np.ones(1), -np.ones(1))
+        weight, gain = (
+            (self._unit, np.log(load / self._unit) + 1) if len(load) else (np.ones(1), -np.ones(1))
+        )
         value = (weight * gain) @ self.share + weight @ cp.entr(self.share)
         rows = sparse.diags_array(1 / self._row_scale) @ network.usage
         room = capacity / self._row_scale
@@ -77,7 +85,9 @@ class ModeProblem(cp.Problem):
         x, y = self._dual.polish(room, load, rough)
         self.share.value = x[self._free] / self._unit if len(self._free) else np.exp([-2.0])
         dead = (room <= 0) & (self._network.usage @ load > 0)
-        self.link_limits.dual_variables[0].save_value(np.where(dead, np.inf, y * self._row_scale / self.scale))
+        self.link_limits.dual_variables[0].save_value(
+            np.where(dead, np.inf, y * self._row_scale / self.scale)
+        )
         logs = np.log(load, where=load > 0, out=np.zeros(len(load)))
         self._status, self._value = cp.OPTIMAL, float((x * (logs + 1) + entr(x)).sum() / self.scale)
         return self._value
@@ -155,7 +165,9 @@ def integer_mode(network: Network) -> IntegerProblem:
     k = np.arange(len(route)) - (np.cumsum(most) - most)[route] + 1
     calls = cp.Variable(len(most), name="calls", integer=True)
     steps = cp.Variable(len(route) + 1, name="steps", bounds=[0, 1])
-    owner = sparse.csr_array((np.ones(len(route)), (route, np.arange(len(route)))), (len(most), steps.size))
+    owner = sparse.csr_array(
+        (np.ones(len(route)), (route, np.arange(len(route)))), (len(most), steps.size)
+    )
     problem = IntegerProblem(
         cp.Maximize(np.append(np.log(network.load[route] / k), 0) @ steps),
         [whole.usage @ calls <= whole.capacity, calls == owner @ steps],

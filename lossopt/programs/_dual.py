@@ -23,7 +23,11 @@ class Dual:
     def __init__(self, usage: Sparse, load: Floats) -> None:
         self.usage, self.load = usage, np.array(load)
         self._rows = rows = usage.tocsr()
-        self._arrays = rows.indptr.astype(np.int64), rows.indices.astype(np.int64), np.array(rows.data)
+        self._arrays = (
+            rows.indptr.astype(np.int64),
+            rows.indices.astype(np.int64),
+            np.array(rows.data),
+        )
 
     def live(self, room: Floats, load: Floats) -> Bools:
         """The routes that can carry anything. A link with nothing left has an infinite dual."""
@@ -41,7 +45,9 @@ class Dual:
         load = load * self.live(room, load)
         y = np.where((room > 0) & np.isfinite(y), y, 0.0).clip(0)
         for _ in range(300):
-            points, prices, done = _descend(*self._arrays, room[None], load, y, 3 if len(y) < _MOST_DENSE else _SWEEPS)
+            points, prices, done = _descend(
+                *self._arrays, room[None], load, y, 3 if len(y) < _MOST_DENSE else _SWEEPS
+            )
             if done[0]:
                 return points[0], prices[0]
             y = self._newton(room, load, points[0], prices[0])

@@ -42,10 +42,14 @@ def erlang_dual(network: Network) -> Any:
         model.y[links[j]].unfix()
     model.F = pyo.ExternalFunction(fgh=_link_term)
     sums = route_sums(units.usage, [model.y[name] for name in links])
-    accepted = [pyo.exp(-total) if fits else 0.0 for total, fits in zip(sums, units.fits, strict=True)]
+    accepted = [
+        pyo.exp(-total) if fits else 0.0 for total, fits in zip(sums, units.fits, strict=True)
+    ]
     model.loss = pyo.Expression(
         network.route_names,
-        initialize={name: 1 - share for name, share in zip(network.route_names, accepted, strict=True)},
+        initialize={
+            name: 1 - share for name, share in zip(network.route_names, accepted, strict=True)
+        },
     )
     model.objective = pyo.Objective(
         expr=sum(a * share for a, share in zip(load.tolist(), accepted, strict=True) if a)

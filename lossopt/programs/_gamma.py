@@ -28,7 +28,10 @@ def gamma_mode(network: Network) -> Any:
     for r in np.flatnonzero(~live):
         x[r].fix()
     model.objective = pyo.Objective(
-        expr=sum(float(np.log(network.load[r])) * x[r] - model.log_factorial(x[r]) for r in np.flatnonzero(live)),
+        expr=sum(
+            float(np.log(network.load[r])) * x[r] - model.log_factorial(x[r])
+            for r in np.flatnonzero(live)
+        ),
         sense=pyo.maximize,
     )
     used = route_sums(network.usage.T.tocsc(), x)

@@ -10,7 +10,13 @@ from .._errors import InfeasibleError, LossoptError, ModelError, SolverError
 from .._types import Floats
 from ._tape import Tape
 
-_DEFAULTS = {"print_level": 0, "sb": "yes", "tol": 1e-10, "bound_relax_factor": 0.0, "max_iter": 1000}
+_DEFAULTS = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-10,
+    "bound_relax_factor": 0.0,
+    "max_iter": 1000,
+}
 _ENDLESS = 1e20
 _SOLVED, _INFEASIBLE = (0, 1, 3), 2
 
@@ -87,7 +93,12 @@ class _Callbacks:
         if len(goals) > 1:
             raise ModelError(f"the model has {len(goals)} active objectives; IPOPT takes one")
         for part in model.component_objects(active=True):
-            if part.ctype.__name__ in ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementarity"):
+            if part.ctype.__name__ in (
+                "SOSConstraint",
+                "LogicalConstraint",
+                "Disjunction",
+                "Complementarity",
+            ):
                 raise ModelError(f"{part.name} is a {part.ctype.__name__}, which IPOPT cannot take")
         self.sign = -1.0 if goals and goals[0].sense == pyo.maximize else 1.0
         self.tape, self.iterations = Tape(), 0
@@ -152,12 +163,20 @@ class _Callbacks:
 
     def optimality_gap(self, x: Floats, info: Any, limits: tuple[Floats, Floats]) -> float:
         """The worst violation of a constraint or of stationarity, each on its own scale."""
-        (rows, columns), slopes, values = self.jacobianstructure(), self.jacobian(x), self.constraints(x)
+        (rows, columns), slopes, values = (
+            self.jacobianstructure(),
+            self.jacobian(x),
+            self.constraints(x),
+        )
         pulls, gradient = slopes * info["mult_g"][rows], self.gradient(x)
-        residual = gradient + np.bincount(columns, pulls, len(x)) - info["mult_x_L"] + info["mult_x_U"]
+        residual = (
+            gradient + np.bincount(columns, pulls, len(x)) - info["mult_x_L"] + info["mult_x_U"]
+        )
         first = np.abs(gradient) + np.bincount(columns, np.abs(pulls), len(x))
         # Large terms can cancel within the gradient, so also ask how far x is from its optimum.
-        curvature = np.abs(self.hessian(x, info["mult_g"], 1.0)) * np.abs(x[self.hessianstructure()[1]])
+        curvature = np.abs(self.hessian(x, info["mult_g"], 1.0)) * np.abs(
+            x[self.hessianstructure()[1]]
+        )
         size = 1 + first + np.bincount(self.hessianstructure()[0], curvature, len(x))
         outside = np.maximum(limits[0] - values, values - limits[1])
         outside /= 1 + np.bincount(rows, np.abs(slopes * x[columns]), len(values))

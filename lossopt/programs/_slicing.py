@@ -18,7 +18,9 @@ def room_left(network: Network, route: int, calls: Floats) -> Floats:
     room = np.tile(capacity, (len(calls), 1))
     room[:, usage.indices[column]] -= calls[:, None] * usage.data[column]
     if (room < -1e-12 * capacity).any():
-        raise ModelError(f"{calls.max():g} calls of route {network.route_names[route]!r} do not fit")
+        raise ModelError(
+            f"{calls.max():g} calls of route {network.route_names[route]!r} do not fit"
+        )
     return np.where(room > 1e-12 * capacity, room, 0.0)
 
 
@@ -59,7 +61,9 @@ class Modes:
     def _conic_slice(self, route: int, k: float) -> Floats:
         from ._conic import slice_mode
 
-        problem: Any = self._compiled[1] if self._compiled[0] == route else slice_mode(self.network, route)
+        problem: Any = (
+            self._compiled[1] if self._compiled[0] == route else slice_mode(self.network, route)
+        )
         self._compiled, problem.k.value = (route, problem), k
         problem.solve(solver=self._conic)
         return problem.calls.value

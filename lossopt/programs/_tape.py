@@ -55,8 +55,12 @@ class Tape:
         stack = [expression]
         while stack:
             node = stack[-1]
-            is_operator = getattr(node, "is_expression_type", bool)() and node.is_potentially_variable()
-            if is_operator and (waiting := [arg for arg in node.args if id(arg) not in self._known]):
+            is_operator = (
+                getattr(node, "is_expression_type", bool)() and node.is_potentially_variable()
+            )
+            if is_operator and (
+                waiting := [arg for arg in node.args if id(arg) not in self._known]
+            ):
                 stack += waiting
                 continue
             if id(stack.pop()) not in self._known:
@@ -65,7 +69,9 @@ class Tape:
                 self._steps.append(step)
         self._outputs.append(self._known[id(expression)][0])
 
-    def evaluate(self, x: Sequence[float] | None, order: int) -> list[tuple[float, Gradient, Hessian]]:
+    def evaluate(
+        self, x: Sequence[float] | None, order: int
+    ) -> list[tuple[float, Gradient, Hessian]]:
         """Each expression's derivatives up to `order`. With no x, only their keys have meaning."""
         values: list[float] = []
         gradients: list[Gradient] = []
@@ -103,7 +109,9 @@ class Tape:
                 raise ModelError(f"{name} uses {node}, which has no value")
             return float(number)
         if not node.is_continuous():
-            raise ModelError(f"the variable {node.name} is discrete, and IPOPT takes continuous ones")
+            raise ModelError(
+                f"the variable {node.name} is discrete, and IPOPT takes continuous ones"
+            )
         self.variables.append(node)
         return len(self.variables) - 1
 
@@ -192,7 +200,9 @@ def _external(
         try:
             f, slopes, packed = node._fcn.evaluate_fgh(list(v), fixed)
         except RuntimeError as error:
-            raise ModelError(f"{name} calls {node.getname()!r}, which gives no derivatives: {error}") from None
+            raise ModelError(
+                f"{name} calls {node.getname()!r}, which gives no derivatives: {error}"
+            ) from None
         return f, slopes, [(i, j, curve) for (i, j), curve in zip(keys, packed, strict=False)]
 
     return local
