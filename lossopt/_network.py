@@ -177,7 +177,7 @@ def capacity_of(network: Network) -> Floats:
         )
     if network.capacity is None:
         raise ModelError(
-            "the network has no capacities (or none installed); give them, or let `plan` choose them"
+            "the network has no capacities (none installed); give them, or let `plan` choose them"
         )
     return network.capacity
 

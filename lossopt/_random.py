@@ -1,11 +1,13 @@
 """Random numbers inside kernels, with a state that each chain owns."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ._jit import kernel
 
-Stream = NDArray[np.uint64]
+Stream = NDArray[np.unsignedinteger[Any]]
 
 
 def stream(seed: int, *keys: int) -> Stream:

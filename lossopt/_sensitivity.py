@@ -83,7 +83,8 @@ class Sensitivity:
 
     def __repr__(self) -> str:
         j = int(np.argmax(self.gain))
-        return f"<Sensitivity by {self.method!r}: one more unit gains most, {self.gain[j]:.4g}, on {self.network.link_names[j]!r}>"
+        best = f"{self.gain[j]:.4g}, on {self.network.link_names[j]!r}"
+        return f"<Sensitivity by {self.method!r}: one more unit gains most, {best}>"
 
     def _repr_html_(self) -> str:
         from ._notebook import table
@@ -199,10 +200,8 @@ def _differenced(network: Network, revenue: Floats, method: str) -> Sensitivity:
         columns = []
         for name, load in zip(network.route_names, network.load, strict=True):
             h = 3e-4 * math.sqrt(max(load, 1.0))
-            if load >= h:
-                near = {-1: -0.5, 1: 0.5}
-            else:  # one-sided, and of the same order
-                near = {0: -1.5, 1: 2.0, 2: -0.5}
+            # Central, or one-sided and of the same order.
+            near = {-1: -0.5, 1: 0.5} if load >= h else {0: -1.5, 1: 2.0, 2: -0.5}
             columns.append(
                 sum(
                     w / h * loss_of(network.replace(load={name: load + k * h}))

@@ -42,7 +42,7 @@ def enumerate_states(whole: WholeUnits, most_calls: Ints | None = None) -> State
             counts = np.minimum(counts, most_calls[r] + 1)
         if counts.sum(dtype=np.float64) > limit:
             raise TooLargeError(
-                f"the Markov chain has more than {limit:,} states, the limit for {n_routes} routes; "
+                f"the Markov chain has over {limit:,} states, the limit for {n_routes} routes; "
                 "use 'simulate'"
             )
         firsts.append(np.cumsum(counts) - counts)

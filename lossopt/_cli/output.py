@@ -98,6 +98,8 @@ class _Progress:
         if not compiling and time.monotonic() < self._due:
             return
         self._announced |= compiling
+        if done == 0:
+            return
         line = plain(task if done is None else f"{task}: {done:.0%}")
         if not sys.stderr.isatty():
             print(line, file=sys.stderr)

@@ -137,7 +137,8 @@ def _show(found: _planning.Plan, every_row: bool) -> None:
     line = f"Cost: {figure(found.cost)}"
     if found.objective == "cost" and found.baseline_cost > 0:
         saving = 1 - found.cost / found.baseline_cost
-        line += f", against {figure(found.baseline_cost)} by the per-link rule ({abs(saving):.1%} {'less' if saving >= 0 else 'more'})"
+        change = f"{abs(saving):.1%} {'less' if saving >= 0 else 'more'}"
+        line += f", against {figure(found.baseline_cost)} by the per-link rule ({change})"
     say(line)
     if found.profit is not None:
         say(f"Profit: {figure(found.profit)}")

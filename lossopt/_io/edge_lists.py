@@ -128,9 +128,7 @@ def _demand_matrix(grid: Grid, at: int, label: int, node: Any) -> list[Demand]:
         for column, target in targets.items():
             load = grid.amount(row, column, f"the load from {source!r} to {target!r}")
             if load and source == target:
-                warn(
-                    f"{grid.place(row, column)}: traffic within a node uses no link, and is left out"
-                )
+                warn(f"{grid.place(row, column)}: traffic within one node is left out")
             elif load:
                 demands.append(Demand(source, target, load))
     return demands

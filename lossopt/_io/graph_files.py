@@ -68,7 +68,7 @@ def read_node_link(document: dict[str, Any], name: str) -> Sketch:
     try:
         nodes, edges = (
             [{key.lower(): value for key, value in item.items()} for item in items]
-            for items in (document["nodes"], document.get("edges", document.get("links")))
+            for items in (document["nodes"], document.get("edges", document.get("links", [])))
         )
         for node in nodes:
             node["longitude"], node["latitude"] = node.get("pos") or map(

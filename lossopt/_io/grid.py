@@ -117,7 +117,7 @@ class Grid:
 
     @functools.cached_property
     def _mark(self) -> str | None:
-        shown = set()
+        shown: set[str] = set()
         for cell in {cell for cell in self.numeric if isinstance(cell, str)}:
             if len(readings := _readings(_bare(cell).lstrip("+-").removesuffix("%"))) == 1:
                 shown.update(readings)

@@ -130,7 +130,7 @@ def _add_terms(
     return shared
 
 
-def _policy(policy: Any, kinds: Mapping[str, type]) -> dict[str, Any] | None:
+def _policy(policy: Any, kinds: Mapping[str, Any]) -> dict[str, Any] | None:
     if policy is None:
         return None
     for name, kind in kinds.items():

@@ -34,7 +34,7 @@ def from_frame(frame: Any, decimal: str | None) -> Grid:
     labelled = labelled or (len(index) > 0 and list(index) == list(frame.columns))
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     header = [None if str(title).startswith("Unnamed: ") else title for title in frame.columns]
-    rows = [header, *cells]
+    rows: list[list[Any]] = [header, *cells]
     if labelled:
         rows = [[label, *row] for label, row in zip([index.name, *index], rows, strict=True)]
     plain = ([cell.item() if hasattr(cell, "item") else cell for cell in row] for row in rows)

@@ -59,15 +59,13 @@ class Sketch:
 
     def measure_links(self) -> None:
         """Give links the distance between their ends, if every node has a position."""
-        points = [
-            point for point in self.nodes.values() if point and all(map(math.isfinite, point))
-        ]
-        if len(points) == len(self.nodes):
-            on_globe = all(abs(x) <= 180 and abs(y) <= 90 for x, y in points)
+        at = {n: point for n, point in self.nodes.items() if point and math.isfinite(sum(point))}
+        if len(at) == len(self.nodes):
+            on_globe = all(abs(x) <= 180 and abs(y) <= 90 for x, y in at.values())
             for u, v, data in self.links:
-                data["length"] = (_great_circle if on_globe else math.dist)(
-                    self.nodes[u], self.nodes[v]
-                )  # type: ignore[operator]
+                data["length"] = (
+                    _great_circle(at[u], at[v]) if on_globe else math.dist(at[u], at[v])
+                )
 
     def add_traffic(self, model: str) -> None:
         """A demand between every two connected nodes, of 1 Erlang on average.
@@ -105,7 +103,10 @@ class Sketch:
                 for d in demands
             ]
         graph = self._graph()
-        given = {"capacity": self._everywhere("capacity"), "weight": self._everywhere("length")}
+        given: Any = {
+            "capacity": self._everywhere("capacity"),
+            "weight": self._everywhere("length"),
+        }
         network = from_graph(graph, demands, **given)
         if not self.hop_limits:
             return network

@@ -16,7 +16,7 @@ from .._network import Network
 from .._presolve import Part, presolve
 from .._progress import report
 from .._result import Result
-from .._types import Floats, Ints
+from .._types import Floats, Ints, sum_by
 from .coupling import Coupling, blas_threads, pair_terms, spread_matrix
 from .kelly_newton import rough_prices
 from .link_laws import coarsened, find_classes, link_laws
@@ -98,12 +98,12 @@ class _Iteration:
         classes, (starts, _, _) = self.classes, self.arrays
         y, x = rough_prices(self.part)
         x = np.maximum(x, _LEAST_LOAD)
-        carried = np.bincount(classes.of_entry, np.repeat(x, np.diff(starts)))
-        offered = np.bincount(classes.of_entry, np.repeat(self.load, np.diff(starts)))
+        carried = sum_by(classes.of_entry, np.repeat(x, np.diff(starts)))
+        offered = sum_by(classes.of_entry, np.repeat(self.load, np.diff(starts)))
         state = np.zeros(self.cuts[2] + len(x))
         log_load, _, centre, _ = self.split(state)
         log_load[:] = np.minimum(np.log(carried) + y[classes.link] * classes.size, np.log(offered))
-        centre[:] = np.bincount(classes.link, carried * classes.size)
+        centre[:] = sum_by(classes.link, carried * classes.size)
         return state
 
     def run(self, share: float, memory: int, rounds: int, tolerance: float) -> bool:
@@ -140,7 +140,7 @@ class _Iteration:
 
         def flows(pair: Floats) -> tuple[Floats, Floats, Floats]:
             x, carried = _carried(starts, classes.of_entry, self.load, pair, log_acceptance)
-            return x, carried, np.bincount(classes.link, carried * classes.size)
+            return x, carried, sum_by(classes.link, carried * classes.size)
 
         x, carried, m = flows(pair)
         spread = spread_matrix(starts, links, sizes, x, len(capacity))
@@ -174,7 +174,7 @@ class _Iteration:
         each = refused[classes.of_entry]
         loss = loss.clip(np.maximum.reduceat(each, starts), np.add.reduceat(each, starts))
         offered = carried * np.exp(-log_acceptance)
-        blocking = np.bincount(classes.link, offered * refused) / np.bincount(classes.link, offered)
+        blocking = sum_by(classes.link, offered * refused) / sum_by(classes.link, offered)
         return Estimate(loss, blocking, pair, stiffness, self.rounds, self.rounded)
 
 

@@ -91,7 +91,7 @@ class _Tables:
             self.log_normaliser += math.log(self.closed[-1])
 
     def backward(self, watch: int, *, differences: bool) -> tuple[Floats, Floats]:
-        """B is row 0 of each stack of tables; with `differences`, row 1 + i is that along axis i."""
+        """B is row 0 of a stack of tables; row 1 + i is its difference along axis i, if asked."""
         loss, law = np.empty(len(self.x)), np.zeros(0)
         above: dict[int, Floats] = {}
         for b in reversed(range(len(self.buckets))):

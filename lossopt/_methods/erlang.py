@@ -9,7 +9,7 @@ from .._errors import ConvergenceError
 from .._kelly import KellyUnits, kelly_units
 from .._network import Network
 from .._result import Result
-from .._types import Floats
+from .._types import Floats, sum_by
 from ..link._erlang import log_odds
 from .kelly_newton import exponents
 
@@ -78,7 +78,7 @@ def _substitute(network: Network, units: KellyUnits) -> BracketedResult:
     def substitute(y: Floats) -> Floats:
         exponent = np.minimum(y[entries.row] - (units.usage.T @ y)[entries.col], 300.0)
         flow = entries.data * load[entries.col] * np.exp(exponent)
-        offered = np.bincount(entries.row, flow, len(y))
+        offered = sum_by(entries.row, flow, len(y))
         return np.where(is_open, np.logaddexp(0.0, log_odds(offered, units.capacity)), 0.0)
 
     low = np.zeros(network.n_links)

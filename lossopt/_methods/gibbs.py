@@ -141,7 +141,7 @@ class _Chains:
         deviation = np.sqrt(variance[varies])
         rho = float((lagged[varies] / deviation).sum() / deviation.sum()) if varies.any() else 0.0
         stderr = np.sqrt(variance / count * (1 + 2 * max(rho, 0.0)))
-        unseen = ~self._seen.any(axis=0) & (len(loss) > 1)
+        unseen = (self._seen.sum(axis=0) == 0) & (len(loss) > 1)
         return Sample(loss, np.maximum(stderr, 1e-12 * loss), unseen, count * length), rho
 
 

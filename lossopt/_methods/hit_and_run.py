@@ -49,7 +49,7 @@ def sample_contours(
     phases = 1 + math.ceil(math.log(outer / inner) / math.log1p(1 / n_routes))
     if float(RUNS) * phases * samples * n_routes > MOST_CELLS:
         raise TooLargeError(
-            f"'contour' would keep more than {MOST_CELLS:.0e} numbers; use fewer samples, or 'gibbs'"
+            f"'contour' would keep over {MOST_CELLS:.0e} numbers; use fewer samples, or 'gibbs'"
         )
     top = terms[np.arange(n_routes), start].sum()
     floors = top - np.geomspace(inner, outer, phases)

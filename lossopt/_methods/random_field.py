@@ -8,7 +8,7 @@ it is exact when the graph of links and groups is a tree. Weights are tilted as 
 
 import math
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, xlogy
@@ -55,7 +55,7 @@ def solve(network: Network) -> Result:
 
 
 def _solve_part(part: Part) -> tuple[Floats, int]:
-    starts, links, sizes = part.arrays()
+    starts, _, sizes = part.arrays()
     y, x = rough_prices(part)
     field, route_group = _build(part, x)
     room, brim = np.ones(field.message_at[-1]), np.zeros(field.message_at[-1])
@@ -90,7 +90,8 @@ def _build(part: Part, x: Floats) -> tuple[_Field, Ints]:
     for g, (key, routes) in enumerate(groups.items()):
         route_group[routes] = g
         capacity = part.capacity[list(key)]
-        states, weight = np.zeros((1, len(key)), np.int64), np.ones(1)
+        states: Any = np.zeros((1, len(key)), np.int64)
+        weight: Any = np.ones(1)
         for r in routes:
             n = np.arange(most[r] + 1)
             if len(n) * states.size > MOST_CELLS:

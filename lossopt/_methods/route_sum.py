@@ -37,9 +37,9 @@ class RouteSum:
         calls, free = np.zeros(len(self.loops), np.int64), part.capacity.copy()
         lost, scale = np.zeros(len(part.load)), np.array([-np.inf, 0.0])
         law = np.zeros(part.capacity[self.watch] + 1 if self.watch >= 0 else 0)
-        tables, sums = (offsets, log_term, log_sum, tail), (scale, lost, law)
+        problem = *part.arrays(), self.loops, self.leaves, self.watch
         while _add_states(
-            *part.arrays(), self.loops, self.leaves, self.watch, *tables, calls, free, *sums
+            *problem, offsets, log_term, log_sum, tail, calls, free, scale, lost, law
         ):
             report("Summing over states")
         return lost / scale[1], scale[0] + math.log(scale[1]), law[::-1] / scale[1]

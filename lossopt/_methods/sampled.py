@@ -52,7 +52,7 @@ def sampled_result(
 ) -> Result:
     loss = reduced.to_routes([sample.loss for sample in samples])
     stderr = reduced.to_routes([sample.honest_stderr for sample in samples], never=0.0)
-    unseen = reduced.to_routes([sample.unseen * 1.0 for sample in samples], never=0.0)
+    unseen = reduced.to_routes([sample.unseen.astype(np.float64) for sample in samples], never=0.0)
     return Result(
         network=network,
         method=method,

@@ -28,7 +28,7 @@ def anneal(model: Surrogate, inertia: float, visits: float, key: int) -> Ints:
     away = model.rungs != model.rungs[:, [middle]]
     cost = model.cost + step[:, None] * (inertia * away + 1e-6 * np.arange(width))
     sweeps = int(np.clip(visits / (rows.nnz + 10 * n_links), 200, 300 * n_links))
-    arrays = (a.astype(np.int64) for a in (starts, rows.indices, table))
+    arrays = starts.astype(np.int64), rows.indices.astype(np.int64), table
     choice = _anneal(
         cost, step, model.tables, *arrays, rows.data, rows.shape[0], sweeps, stream(0, key)
     )

@@ -10,7 +10,7 @@ from .._errors import TooLargeError
 from .._jit import kernel
 from .._network import Network
 from .._plan_inputs import scenario_loads
-from .._types import Bools, Floats, Ints
+from .._types import Bools, Floats, Ints, sum_by
 from .._units import whole_units
 from ..graphs._reroute import without_link
 from ..link._erlang import log_odds_and_idle
@@ -92,7 +92,7 @@ class LinkView:
         self.offered = self.by_class(case.network.load[self.route])
 
     def by_class(self, by_entry: Floats) -> Floats:
-        return np.bincount(self.of_entry, by_entry, len(self.link))
+        return sum_by(self.of_entry, by_entry, len(self.link))
 
     def by_route(self, by_entry: Floats) -> Floats:
         return np.add.reduceat(by_entry, self.starts)

@@ -191,7 +191,7 @@ def _plan(
             np.sqrt(search.correction) if turn < 3 else search.correction, 1e12
         )
     raise ConvergenceError(
-        f"after {_MOST_CHECKS} rounds the plan by {name!r} still has {verdict.worst_ratio:.3g} times "
+        f"after {_MOST_CHECKS} rounds the plan by {name!r} has {verdict.worst_ratio:.3g} times "
         "its target in the check; use a better method, or tighten=False to see it as it is"
     )
 
@@ -255,12 +255,12 @@ def _over_budget(cheapest: Plan, afforded: Plan, goal: Goal) -> InfeasibleError:
     links = _checks.listing(
         network.link_names[j] for j in np.argsort(short).tolist() if short[j] < 0
     )
-    over = loss / (goal.mean_target if goal.target is None else goal.target)
+    over = loss / goal.route_target
     routes = _checks.listing(
         network.route_names[r] for r in np.argsort(-over).tolist() if over[r] > 1
     )
     return InfeasibleError(
-        f"the targets cost {cheapest.cost:g}, over the budget of {goal.budget:g}. The best plan within "
-        f"it loses {afforded.result.mean_loss:.3%} of the load; it leaves route {routes} over target "
-        f"(up to {loss.max():.3%}) and link {links} short"
+        f"the targets cost {cheapest.cost:g}, over the budget of {goal.budget:g}. The best plan "
+        f"within it loses {afforded.result.mean_loss:.3%} of the load; it leaves route {routes} "
+        f"over target (up to {loss.max():.3%}) and link {links} short"
     )

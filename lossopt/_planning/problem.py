@@ -22,6 +22,11 @@ class Goal:
     budget: float | None = None
     revenue: Floats | None = None
 
+    @property
+    def route_target(self) -> Any:
+        """What to measure a route against, even where routes have no targets of their own."""
+        return (self.mean_target or DEFAULT_TARGET) if self.target is None else self.target
+
 
 class Problem:
     """A plan is an array with one rung for each link; its losses have a row for each case."""
@@ -31,11 +36,7 @@ class Problem:
         self.network = network = cases[0].network
         self.loads = np.array([case.network.load for case in cases])
         self.counts = np.array([case.counts for case in cases])
-        self.rule_target = (
-            np.full(network.n_routes, goal.mean_target or DEFAULT_TARGET)
-            if goal.target is None
-            else goal.target
-        )
+        self.rule_target = np.full(network.n_routes, goal.route_target)
         rarity = 16 - math.log(self.rule_target.min())
         ceiling = np.max([plenty(case.network, rarity) for case in cases], axis=0)
         self.views = [LinkView(case, ceiling + 1) for case in cases]
@@ -66,7 +67,7 @@ class Problem:
         return np.clip(rungs, self.low, self.high)
 
     def safe_rule(self, slack: float = 1.0) -> Ints:
-        """Size each link alone, so that a route meets `slack` times its target if all are that bad."""
+        """Size each link alone, for an equal share of `slack` times each route's target."""
         result = self.low
         for view in self.views:
             hops = np.bincount(view.route)[view.route]

@@ -175,7 +175,7 @@ class Search:
 
 @functools.lru_cache(8)
 def _moves(n_links: int) -> tuple[Ints, int]:
-    """A whole box of changes for few links; else one link's, with pairs of links if not too many."""
+    """A whole box of changes for few links; else single links, and pairs if not too many."""
     radius = min(int((_BOX ** (1 / n_links) - 1) / 2), 8)
     if radius:
         moves = np.indices([2 * radius + 1] * n_links).reshape(n_links, -1).T - radius

@@ -12,6 +12,7 @@ from .._plan_inputs import Catalogue, frozen_links, link_catalogues
 from .._types import Floats
 
 DEFAULT_TARGET = 0.01
+NO_LIMIT = 1e300
 
 
 @dataclass(frozen=True)
@@ -42,13 +43,16 @@ def link_terms(
     links, stored = network.link_names, network.plan_inputs
     if isinstance(installed, bool):
         installed = capacity_of(network) if installed else 0
-    if maximum is not None and not isinstance(maximum, dict | str):
-        maximum = _checks.floats(np.where(np.equal(maximum, None), np.inf, maximum), "maximum")
-        maximum = np.where(maximum == np.inf, 1e300, maximum)
+    if isinstance(maximum, dict):
+        maximum = {name: _finite(most) for name, most in maximum.items()}
+    elif isinstance(maximum, list | tuple | np.ndarray):
+        maximum = list(map(_finite, maximum))
+    elif isinstance(maximum, float):
+        maximum = _finite(maximum)
     kept = plan_input(network, "installed", installed, 0.0).copy()
     low, high = (
         plan_input(network, "minimum", minimum, 0.0),
-        plan_input(network, "maximum", maximum, 1e300).copy(),
+        plan_input(network, "maximum", maximum, NO_LIMIT).copy(),
     )
     for name in frozen_links(frozen, links) if frozen is not None else stored.frozen or ():
         j = links.index(name)
@@ -88,3 +92,7 @@ def targets(network: Network, target: Any) -> Floats:
     result = plan_input(network, "target", target, DEFAULT_TARGET)
     _checks.check_targets(result, network.route_names)
     return result
+
+
+def _finite(most: Any) -> Any:
+    return NO_LIMIT if most is None or most == np.inf else most

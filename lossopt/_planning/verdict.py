@@ -62,7 +62,7 @@ class Verdict:
         }
         earned = (problem.worth() * problem.loads * (1 - self.loss)).sum()
         remarks = {
-            "missed": f"The plan misses its targets: the check finds {self.worst_ratio:.3g} times a target.",
+            "missed": f"The plan misses a target, by a factor of {self.worst_ratio:.3g}.",
             "unconfirmed": "The check found no target missed, but could not confirm them all: "
             "the losses are too rare to sample.",
         }
@@ -113,14 +113,15 @@ def _binding(search: Search, rungs: Ints) -> tuple[str | None, ...]:
 def out_of_limits(problem: Problem, rungs: Ints, loss: Floats) -> InfeasibleError:
     """Name what the best plan within the limits still misses, and the links that hold it back."""
     goal, network = problem.goal, problem.network
-    ratio = loss * problem.counts / (goal.mean_target if goal.target is None else goal.target)
+    ratio = loss * problem.counts / goal.route_target
     c = int(ratio.max(axis=1).argmax())
     failing = [r for r in np.argsort(-ratio[c]).tolist() if ratio[c, r] > 1]
     if failing and goal.target is not None:
         r = failing[0]
         fault = (
-            f"the target of route {_checks.listing(network.route_names[r] for r in failing)}: at best "
-            f"{network.route_names[r]!r} loses {loss[c, r]:.3%} against {goal.target[r]:.3%}"
+            f"the target of route {_checks.listing(network.route_names[r] for r in failing)}: "
+            f"at best {network.route_names[r]!r} loses {loss[c, r]:.3%} "
+            f"against {goal.target[r]:.3%}"
         )
     else:
         c = int(problem.mean_loss(loss).argmax())

@@ -12,7 +12,7 @@ from .._errors import LossoptWarning, ModelError
 from .._network import Network
 from .._paths import MOST_AVAILABLE, candidate_paths
 from .._result import Result, law_series
-from .._types import Floats, Ints
+from .._types import Floats, Ints, sum_by
 from .iteration import substitute
 from .links import Links
 from .rates import setup_rates
@@ -103,17 +103,18 @@ class Model:
         route = np.repeat(np.repeat(np.arange(len(counts)), counts), hops)
         is_first = np.repeat(np.isin(np.arange(len(hops)), self.paths.paths_at), hops)
         load, row = network.load[route], self.links.row_of
-        self.direct = np.bincount(row, load * is_first)
-        self.overflow = np.bincount(row, load * ~is_first / np.maximum(counts - 1, 1)[route])
+        self.direct = sum_by(row, load * is_first)
+        self.overflow = sum_by(row, load * ~is_first / np.maximum(counts - 1, 1)[route])
         # Where rates do not depend on the state the law is insensitive, and needs no correction.
         swayed = ~is_first | ((self.paths.kind == MOST_AVAILABLE) & (counts[route] > 1))
         self.corrected = np.isin(self.links.link, self.paths.link[swayed])
         self.corrected &= gersht_lee and np.ptp(network.holding) > 0
-        self._rounds, self._top = 0, None
+        self._rounds = 0
+        self._top: Ints | None = None
 
     def solve(self, start: Any, accelerate: bool = True) -> RoutedResult:
         links = self.links
-        total = np.bincount(links.link, (self.direct + self.overflow) * links.size)[links.link]
+        total = sum_by(links.link, (self.direct + self.overflow) * links.size)[links.link]
         weight = links.spread(np.sqrt(links.lengths) * links.size / np.maximum(total, 1e-300))
         self._rounds, self._top = 0, None
         rates, rounds = substitute(self.renew, self._start(start), weight, accelerate)
@@ -143,9 +144,9 @@ class Model:
         links, network = self.links, self.network
         # Late on, truncation levels may only rise, or they could flip back and forth for ever.
         self._rounds += 1
-        floor: Ints | None = self._top if self._rounds > 10 else None
+        floor = self._top if self._rounds > 10 else None
         self._laws = laws = links.laws(rates, self.truncation, floor)
-        self._top = laws.top  # type: ignore[assignment]
+        self._top = laws.top
 
         def setups(offered: Floats) -> tuple[Floats, Floats]:
             shared = self.sharing.group, self.sharing.counts

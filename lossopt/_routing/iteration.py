@@ -35,7 +35,7 @@ def substitute(
         if best < np.inf:  # mixing has strayed, so substitute for a while
             mixer.forget()
             best, patience = np.inf, rounds + 10
-        turn = (step * weight) @ last / max(last @ last, 1e-300)
+        turn = (step * weight) @ last / (last @ last + 1e-300)
         share = (
             max(share / 2, 0.01) if turn < -0.6 else min(1.0, share * 1.1) if turn > 0 else share
         )

@@ -1,11 +1,13 @@
 """Equations 5, 6, 16 and 17: each link's law of idle units, from its set-up rates."""
 
+from typing import Any
+
 import numpy as np
 
 from .._errors import TooLargeError
 from .._jit import kernel
 from .._paths import Paths
-from .._types import Floats, Ints
+from .._types import Floats, Ints, sum_by
 from ..link._knapsack import fill_idle_law
 from .rates import Laws
 
@@ -33,7 +35,7 @@ class Links:
         self.row_at = np.concatenate([[0], np.cumsum(self.lengths)])
         self.law_at = np.concatenate([[0], np.cumsum(self.capacity + 2)])
 
-    def spread(self, by_row: Floats) -> Floats:
+    def spread(self, by_row: Any) -> Any:
         return np.repeat(by_row, self.lengths)
 
     def rows(self, rates: Floats) -> list[Floats]:
@@ -53,7 +55,7 @@ class Links:
         flow = np.add.reduceat(
             rates * laws.exactly[np.arange(len(rates)) + shift], self.row_at[:-1]
         )
-        return np.bincount(self.link, flow * self.size, len(self.capacity))
+        return sum_by(self.link, flow * self.size, len(self.capacity))
 
     def idle(self, laws: Laws) -> tuple[Floats, ...]:
         return tuple(law[:-1] for law in np.split(laws.exactly, self.law_at[1:-1]))

@@ -36,7 +36,7 @@ def find_sharing(paths: Paths) -> Sharing:
             for e in range(paths.entries_at[p], paths.entries_at[p + 1]):
                 entries[paths.link[e]].append(e)
                 crossing[paths.link[e]].append(p)
-        groups = defaultdict(list)
+        groups: dict[tuple[int, ...], list[int]] = defaultdict(list)
         for j, members in crossing.items():
             if len(members) > 1:
                 groups[tuple(members)] += entries[j]

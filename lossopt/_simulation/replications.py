@@ -83,9 +83,7 @@ def solve(
     if reached > goal > 0 and not unseen.all():
         if tolerance is not None:
             raise out_of_reach("simulate", reached, tolerance, "more calls")
-        notes += (
-            f"Losses are rare, so sum(stderr) / sum(loss) is {reached:.2g}; more calls would lower it.",
-        )
+        notes += (f"sum(stderr) / sum(loss) is {reached:.2g}; more calls would lower it.",)
     return Result(
         network=network,
         method="simulate",

@@ -62,7 +62,8 @@ class Job:
         if self.task == "plan":
             from .._planning import plan
 
-            found = plan(network, **{"scenarios": {}} | self.options | settings)
+            settings["scenarios"] = self.options.get("scenarios", {})
+            found = plan(network, **self.options | settings)
             result, extra = found.result, [found.cost, found.baseline_cost, found.status]
             notes += found.notes
         else:

@@ -207,7 +207,8 @@ def _digest(job: Job, axes: dict[str, list[Any]]) -> str:
     """Part of the file format: it must stay the same for the same sweep."""
     network, rule = job.network, None
     if isinstance(network.admission, Rule):  # a function has no text but its name
-        network, rule = network.replace(admission=None), network.admission.admits
+        rule = network.admission.admits
+        network = network.replace(admission=None)
     model = json.loads(model_text(network, as_json=True))
     parts = [model, rule, job.task, job.scenarios, axes, sorted(job.options.items()), job.per_route]
     return hashlib.sha256(json.dumps(parts, default=_plain).encode()).hexdigest()[:12]

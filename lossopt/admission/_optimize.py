@@ -79,11 +79,11 @@ def optimize(network: Network, revenue: Any = None, kind: str = "optimal") -> Op
 
 
 def compare_policies(network: Network, revenue: Any = None) -> "pd.DataFrame":
-    """Complete sharing and the best policy of each kind, one a row, with revenue, gain and losses."""
+    """Complete sharing and the best policy of each kind, with revenue, gain and losses."""
     import pandas as pd
 
     found: dict[str, Any] = {"complete sharing": evaluate(network, CompleteSharing(), revenue)}
-    rows = {}
+    rows: dict[str, dict[str, Any]] = {}
     for kind in ("complete sharing", *KINDS):
         try:
             best = found.get(kind) or optimize(network, revenue, kind)
@@ -153,7 +153,9 @@ def _best_rule(
         levels, budget = most + 1, MOST_CANDIDATES
 
     def policy(point: Sequence[int]) -> AdmissionPolicy:
-        return Reservation(np.array(point) * unit) if process else Thresholds(most - point)
+        if process:
+            return Reservation([level * unit for level in point])
+        return Thresholds((most - point).tolist())
 
     @functools.cache
     def earned(point: tuple[int, ...]) -> float:

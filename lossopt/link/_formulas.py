@@ -39,7 +39,7 @@ def erlang_c(load: Any, servers: Any) -> Any:
 
 
 def mean_wait(load: Any, servers: Any, holding: Any = 1) -> Any:
-    """The mean wait of all calls under `erlang_c`, in the unit of `holding`; infinite in overload."""
+    """The mean wait under `erlang_c`, in the unit of `holding`. In overload it is infinite."""
     load, servers, holding = broadcast(load=load, servers=servers, holding=holding)
     spare = np.where(servers > load, servers - load, np.nan)
     return unwrap(np.where(servers > load, erlang_c(load, servers) * holding / spare, np.inf))

@@ -9,7 +9,7 @@ from scipy import sparse
 from .. import _checks
 from .._errors import ModelError, TooLargeError
 from .._jit import kernel
-from .._types import Floats, Ints
+from .._types import Floats, Ints, sum_by
 from .._units import WholeUnits, whole_units
 
 MOST_CELLS = 50_000_000
@@ -68,7 +68,7 @@ def occupancy_law(load: Floats, sizes: Ints, capacity: int) -> tuple[Floats, flo
         )
     distinct, which = np.unique(sizes, return_inverse=True)
     weights = np.empty(capacity + 1)
-    _, log_scale = fill_weights(np.bincount(which, load), distinct, weights)
+    _, log_scale = fill_weights(sum_by(which, load), distinct, weights)
     total = weights.sum()
     return weights / total, log_scale + math.log(total)
 

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from .._kelly import kelly_units
 from .._network import Network, require_product_form
 from .._planning.cases import plenty
-from .._planning.terms import link_terms, targets
+from .._planning.terms import NO_LIMIT, link_terms, targets
 from ..link import servers_for
 from ..link._erlang import exponent_derivatives
 from ._erlang import route_sums
@@ -56,7 +56,7 @@ def capacity(network: Network, target: Any = None, cost: Any = None, **limits: A
         size, y, u = model.capacity[name], model.y[name], model.log_offered[name]
         high = terms.maximum[j]
         least = min(max(low[j], largest[j]), high)
-        size.bounds = least, high if high < 1e300 else None
+        size.bounds = least, high if high < NO_LIMIT else None
         size.set_value(float(np.clip(start[j], least, high)))
         if not offered[j]:
             for variable in (size, y, u):

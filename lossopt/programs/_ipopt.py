@@ -10,7 +10,7 @@ from .._errors import InfeasibleError, LossoptError, ModelError, SolverError
 from .._types import Floats
 from ._tape import Tape
 
-_DEFAULTS = {
+_DEFAULTS: dict[str, Any] = {
     "print_level": 0,
     "sb": "yes",
     "tol": 1e-10,

@@ -46,7 +46,7 @@ class Tape:
     def __init__(self) -> None:
         self.variables: list[Any] = []
         self._outputs: list[int] = []
-        # A step is a constant, a variable's position, or (function, argument steps, curvature keys).
+        # A step is a constant, a variable's position, or (function, arguments, curvature keys).
         self._steps: list[Any] = []
         self._known: dict[int, tuple[int, Any]] = {}
 

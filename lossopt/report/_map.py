@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, patheffects
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, LogNorm
 
@@ -27,7 +27,8 @@ def plot_network(subject: Any, ax: Any = None) -> Any:
     bar for each link.
     """
     result = subject if isinstance(subject, Network) else result_of(subject)
-    network, blocking = getattr(result, "network", result), link_blocking(result)
+    network = result if isinstance(result, Network) else result.network
+    blocking = link_blocking(result)
     if network.topology is None:
         return _bars(network, blocking, ax)
     topology, ax = network.topology, axes(ax, 6.4)
@@ -48,12 +49,12 @@ def plot_network(subject: Any, ax: Any = None) -> Any:
     ax.add_collection(lines)
     points = np.array(list(places.values()))
     ax.scatter(*points.T, s=min(22, 3000 / len(points)), color=GREY, zorder=3)
-    halo = [patheffects.withStroke(linewidth=2.2, foreground="white")]
+    halo = {"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.4}
     for node in _uncrowded(places):
         style = {
             "ha": "center",
             "fontsize": 7.5,
-            "path_effects": halo,
+            "bbox": halo,
             "textcoords": "offset points",
         }
         ax.annotate(label(node, 18), places[node], (0, 4), **style)
@@ -69,7 +70,7 @@ def link_blocking(subject: Result | Network) -> Floats:
     """The result's own figures, or else those of the nearest fixed point."""
     if isinstance(subject, Result) and subject.link_blocking is not None:
         return subject.link_blocking
-    network = getattr(subject, "network", subject).replace(admission=None)
+    network = (subject if isinstance(subject, Network) else subject.network).replace(admission=None)
     fixed = network.replace(routing=None)
     try:
         by_erlang = network.routing is not None or (network.usage.data == 1).all()

@@ -94,7 +94,7 @@ def render(found: Study) -> str:
 
 
 def _picture(draw: Callable[[Any], Any], height: float) -> str:
-    """An SVG image as a data address. Its text stays text, so the browser finds any script's font."""
+    """An SVG image as a data address. Text stays text, so the browser finds its fonts."""
     sheet, buffer = Figure((8.6, height), layout="constrained"), io.BytesIO()
     with (
         warnings.catch_warnings(),
@@ -108,12 +108,12 @@ def _picture(draw: Callable[[Any], Any], height: float) -> str:
 
 def _route_table(found: Study) -> dict[str, Any]:
     result, network = found.result, found.result.network
-    columns = {"Load": (network.load, figure), "Loss": (result.loss, percent)}
+    columns = {"Load": (network.load, figure), "Loss": (result.loss, _share)}
     if result.stderr is not None:
-        columns["Standard error"] = result.stderr, percent
+        columns["Standard error"] = result.stderr, _share
     columns["Target"] = found.target, percent
     if found.plan and not found.is_new:
-        columns["Loss after adding"] = found.plan.result.loss, percent
+        columns["Loss after adding"] = found.plan.result.loss, _share
     return _table("Route", network.route_names, columns, -result.loss / found.target, found.misses)
 
 
@@ -122,7 +122,7 @@ def _link_table(found: Study) -> dict[str, Any]:
     columns = {
         "Offered": (network.usage @ network.load, figure),
         "Capacity": (capacity_of(network), figure),
-        "Blocking": (blocking, percent),
+        "Blocking": (blocking, _share),
     }
     if found.plan:
         columns |= {} if found.is_new else {"Add": (found.plan.added, figure)}
@@ -142,3 +142,7 @@ def _table(
         "header": [kind, *columns],
         "rows": [rows[i] for i in np.argsort(key, kind="stable")],
     }
+
+
+def _share(share: float) -> str:
+    return "<0.001%" if 0 < share < 1e-5 else percent(share)

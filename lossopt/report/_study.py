@@ -58,7 +58,8 @@ def study(network: Network, target: Any, method: str, seed: int, **options: Any)
         f"Over target: {names}. {about}",
     ]
     try:
-        found = plan(network, limits, seed=seed, **{"installed": True} | options)
+        options.setdefault("installed", True)
+        found = plan(network, limits, seed=seed, **options)
     except (InfeasibleError, ConvergenceError, TooLargeError) as error:
         return Study(result, limits, misses, None, False, [*verdict, f"There is no plan: {error}."])
     return Study(result, limits, misses, found, False, [*verdict, _remedy(found)])
