@@ -85,12 +85,8 @@ def headroom(
 
     def show() -> None:
         headline(network)
-        change = (
-            f"grow by {factor - 1:.1%}" if factor >= 1 else f"only if they fall by {1 - factor:.1%}"
-        )
-        say(
-            f"The capacities meet every target {'until the loads ' if factor >= 1 else ''}{change}."
-        )
+        when = "until the loads grow" if factor >= 1 else "only if the loads fall"
+        say(f"The capacities meet every target {when} by {abs(factor - 1):.1%}.")
 
     answer = {"name": network.name, "headroom": factor if np.isfinite(factor) else None}
     deliver(answer | {"rows": [answer]}, ("rows",), show, as_json, output)

@@ -1,5 +1,6 @@
 """Tables on a graph: the list of links, and demands as a list or as a square matrix."""
 
+import unicodedata
 from typing import Any
 
 from .. import _checks
@@ -7,7 +8,7 @@ from .._errors import ModelError
 from .._plan_inputs import LINK_FIELDS
 from ..graphs import Demand
 from .grid import Grid, Row, key, words
-from .requirements import LINK_ROWS
+from .requirements import LINK_ROWS, REMARKS, TOTALS, warn_of_unpriced
 from .sketch import Sketch
 from .text import warn
 
@@ -36,7 +37,7 @@ def read_links(grid: Grid, at: int, name: str) -> Sketch:
     columns, rows = _body(grid, at, _LINKS)
     spelling: dict[str, str] = {}
     for row in rows:
-        ends = [spelling.setdefault(end.casefold(), end) for end in _ends(grid, row, columns)]
+        ends = [spelling.setdefault(_fold(end), end) for end in _ends(grid, row, columns)]
         data: dict[str, Any] = {
             field: grid.amount(row, columns.get(field), f"the {field} of link {'-'.join(ends)!r}")
             for field in ("capacity", "length", *LINK_FIELDS)
@@ -44,6 +45,8 @@ def read_links(grid: Grid, at: int, name: str) -> Sketch:
         for node in ends:
             sketch.nodes.setdefault(node, None)
         sketch.add_link(ends[0], ends[1], name=row.text(columns.get("name")), **data)
+    names = [f"{u}-{v}" for u, v, _ in sketch.links]
+    warn_of_unpriced(names, [data.get("cost") for *_, data in sketch.links])
     return sketch
 
 
@@ -51,13 +54,13 @@ def read_demands(grid: Grid, sketch: Sketch) -> list[Demand] | None:
     """The demands in a list or a matrix, or None if the grid holds neither."""
     folded: dict[str, list[str]] = {}
     for known in sketch.nodes:
-        folded.setdefault(" ".join(known.casefold().split()), []).append(known)
+        folded.setdefault(_fold(known), []).append(known)
 
     def node(row: Row, column: int) -> str:
         name = row.text(column)
         if name in sketch.nodes:
             return name
-        if len(matches := folded.get(name.casefold(), [])) != 1:
+        if len(matches := folded.get(_fold(name), [])) != 1:
             message = f"unknown node {name!r}{_checks.suggest(name, sketch.nodes)}"
             raise grid.fault(row, column, message)
         return matches[0]
@@ -68,7 +71,7 @@ def read_demands(grid: Grid, sketch: Sketch) -> list[Demand] | None:
     for at, header in enumerate(grid.rows[:-1]):
         # A matrix has node names along a row, and then down the column to their left.
         label = min(grid.rows[at + 1].cells)
-        named = [c for c in header.cells if c > label and header.text(c).casefold() in folded]
+        named = [c for c in header.cells if c > label and _fold(header.text(c)) in folded]
         if named and 2 * len(named) >= len(header.cells) - 1:
             return _demand_matrix(grid, at, label, node)
     return None
@@ -114,12 +117,12 @@ def _demand_matrix(grid: Grid, at: int, label: int, node: Any) -> list[Demand]:
     header, rows = grid.rows[at], grid.rows[at + 1 :]
     grid.require_headings(header, rows, beside=label)
     targets = {
-        c: node(header, c) for c in header.cells if c != label and header.text(c).lower() != "total"
+        c: node(header, c) for c in header.cells if c != label and key(header.text(c)) not in TOTALS | REMARKS
     }
     grid.learn_numbers(rows, targets)
     demands, seen = [], set()
     for row in rows:
-        if row.text(label).lower() == "total":
+        if key(row.text(label)) in TOTALS:
             continue
         source = node(row, label)
         if source in seen or len(set(targets.values())) < len(targets):
@@ -140,8 +143,11 @@ def _body(grid: Grid, at: int, known: dict[str, str]) -> tuple[dict[str, int], l
         raise ModelError(f"line {header.number}: the table has no rows below its header")
     columns = grid.columns(header, known)
     grid.require_headings(header, rows)
+    ends = columns["source"], columns["target"]
+    rows = [row for row in rows if all(map(row.text, ends)) or key(row.text(min(row.cells))) not in TOTALS]
     for column in sorted(header.cells.keys() - columns.values()):
-        heading = header.text(column)
+        if key(heading := header.text(column)) in REMARKS:
+            continue
         hint = _checks.suggest(heading, sorted(set(known.values())))
         warn(f"{grid.place(header, column)}: the column {heading!r} is not used{hint}")
     grid.learn_numbers(rows, [c for field, c in columns.items() if field not in _ENDS.values()])
@@ -153,3 +159,8 @@ def _ends(grid: Grid, row: Row, columns: dict[str, int]) -> list[str]:
         if not row.text(columns[end]):
             raise grid.fault(row, columns[end], f"the {end} is empty")
     return [row.text(columns["source"]), row.text(columns["target"])]
+
+
+def _fold(name: str) -> str:
+    """A node's name without its case, spacing and typographic forms."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from .._errors import ModelError
 from .._network import Network
 from .._plan_inputs import PlanInputs
 from .grid import Grid, Row, key, words
+from .text import warn
 
 COLUMNS = words(
     load="offered load, erlangs, offered traffic",
@@ -28,7 +30,7 @@ LINK_ROWS = words(
 )
 REMARKS = {"note", "notes", "comment", "comments", "description", "remark", "remarks"}
 _NAMES = {"name", "route", "project", "class", "patient", "type"}
-_TOTALS = {"total", "totals", "sum", "grand total"}
+TOTALS = {"total", "totals", "sum", "grand total"}
 
 
 def is_header(row: Row) -> bool:
@@ -44,7 +46,7 @@ def read_requirements(grid: Grid, at: int, name: str) -> Network:
     others = [c for c in others if key(header.text(c)) not in REMARKS]
     label = _label_column(header, rows, others)
     grid.require_headings(header, rows, beside=label)
-    resources = [c for c in others if c != label and key(header.text(c)) not in _TOTALS]
+    resources = [c for c in others if c != label and key(header.text(c)) not in TOTALS]
     if not resources:
         raise grid.fault(header, max(header.cells), "the table has no column for a resource")
     grid.learn_numbers(rows, [*columns.values(), *resources])
@@ -65,9 +67,11 @@ def read_requirements(grid: Grid, at: int, name: str) -> Network:
             if field == "capacity" and None in by_link[field] and any(by_link[field]):
                 gap = by_link[field].index(None)
                 raise grid.fault(row, resources[gap], f"{links[gap]!r} has no capacity")
+            if field == "cost":
+                warn_of_unpriced(links, by_link[field])
         elif field == "capacity":
             raise grid.fault(row, label, "the capacity row has a load; are its cells shifted?")
-        elif word not in _TOTALS:
+        elif word not in TOTALS:
             routes.append(row)
     if not routes:
         raise ModelError("the table has no row for a route")
@@ -92,6 +96,12 @@ def read_requirements(grid: Grid, at: int, name: str) -> Network:
         plan_inputs=PlanInputs(target=target, revenue=revenue, **by_link),
         name=name,
     )
+
+
+def warn_of_unpriced(links: list[str], costs: list[float | None]) -> None:
+    unpriced = [link for link, cost in zip(links, costs, strict=True) if cost is None]
+    if 0 < len(unpriced) < len(links):
+        warn(f"link {_checks.listing(unpriced)} has no cost, so a unit of it costs 1")
 
 
 def _route(grid: Grid, header: Row, row: Row, columns: dict[str, int], name: str) -> list[Any]:

@@ -49,6 +49,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     except UnicodeError as error:
         if encoding:
             raise ModelError(f"it is not valid {encoding} text: {error}") from None
+        _refuse_damaged_unicode(data)
         encoding = _code_page(data)
         text = data.decode(encoding, "replace")
         sample = re.search(r"\w*[^\x00-\x7f]+\w*", text)
@@ -92,6 +93,15 @@ def _marked(data: bytes) -> str | None:
     except UnicodeError:
         return declared[1].decode()
     return None
+
+
+def _refuse_damaged_unicode(data: bytes) -> None:
+    """Mostly valid UTF-8 is no code page, and reading it as one would garble every accent."""
+    text = data.decode(errors="replace")
+    damaged = text.count("\ufffd")
+    if len(re.findall(r"[^\x00-\x7f]", text)) >= 4 * damaged:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise ModelError(f"line {line}: a byte is not valid UTF-8, though the rest of the file is")
 
 
 def _code_page(data: bytes) -> str:

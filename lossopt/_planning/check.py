@@ -63,6 +63,7 @@ class Question:
 
 def check(question: Question) -> Result:
     network = question.network
+    report("Checking the plan", 0.0)
     if network.routing is None:
         with contextlib.suppress(TooLargeError):
             return (

@@ -1,0 +1,15 @@
+"""Print the tables of docs/benchmarks.md: all, or those named, as in `run.py speed plans`."""
+
+import argparse
+import importlib
+
+SECTIONS = ("speed", "accuracy", "plans", "policies", "claims")
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=", ".join(SECTIONS))
+    sections = parser.parse_args().sections or SECTIONS
+    if not set(sections) <= set(SECTIONS):
+        parser.error(f"the sections are {', '.join(SECTIONS)}")
+    for section in sections:
+        importlib.import_module(section).main()
