@@ -2,6 +2,8 @@
 
 import os
 import tempfile
+import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ HERE = str(Path(__file__).parent)
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", lossopt.LossoptWarning)
     header("Work", "Beside", "Measured")
     peers()
     simulator()
@@ -80,8 +83,9 @@ def growth() -> None:
         return f"{times[0] / times[1]:.1f} times the time"
 
     row("`correlated`, 50,000 routes on 100 links", "5,000 routes", ratio(random_routes(100, 50_000), random_routes(100, 5000)))
-    net = backbone("germany50")
-    row("`correlated`, germany50 with ten times the capacities and loads", "germany50", ratio(graphs.kelly_scale(net, 10), net))
+    # At critical load, since ten times a sized network would hardly block at all.
+    net = backbone("germany50", "critical")
+    row("`correlated`, ten times the capacities and loads", "germany50", ratio(graphs.kelly_scale(net, 10), net))
     code = "import lossopt, networks; lossopt.solve(networks.random_routes(1000, 100_000), 'correlated')"
     row("`correlated`, 1,000 links and 100,000 routes", "", f"{peak_gigabytes(code, HERE):.2f} GB at its peak")
 
@@ -93,8 +97,10 @@ def growth() -> None:
     rounds = []
     for nodes, repeats in ((36, 5), (108, 1)):
         mesh = graphs.random_mesh(nodes, routing=lossopt.LeastLoaded(reserve=6))
-        result, seconds = timed(lambda mesh=mesh: solve(mesh, "erlang", start="empty"), repeats)
-        rounds.append(seconds / result.iterations)
+        starts: list[float] = []  # each round reports its progress as it starts
+        with lossopt.progress(lambda *_, starts=starts: starts.append(time.perf_counter())):
+            timed(lambda mesh=mesh: solve(mesh, "erlang", start="empty"), repeats)
+        rounds.append(np.median(np.diff(starts)))
     code = "import lossopt as l; l.solve(l.graphs.random_mesh(108, routing=l.LeastLoaded(6)), 'erlang')"
     measured = f"{rounds[1] / rounds[0]:.0f} times the time a round ({rounds[1]:.2f} s); {peak_gigabytes(code, HERE):.2f} GB"
     row("Least-loaded routing, 108 nodes", "36 nodes", measured)

@@ -4,6 +4,8 @@ Each command is the function `command` in its own module. These modules import N
 the library inside functions, so that `--help` loads none of them.
 """
 
+import atexit
+import gc
 import importlib
 import sys
 from collections.abc import Sequence
@@ -19,6 +21,10 @@ COMMANDS = ("loss", "plan", "compare", "simulate", "report", "sweep", "convert",
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 0 on success, 2 for bad input, 1 for any other failure."""
+    if arguments is None:
+        # This process is the command's own. Imports make many objects and little garbage.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     app = typer.Typer(
         add_completion=False,

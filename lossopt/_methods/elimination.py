@@ -13,7 +13,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from .._jit import kernel
 from .._presolve import Part
@@ -21,7 +20,7 @@ from .._progress import report
 from .._types import Floats, Ints
 from .elimination_order import Bucket, find_order
 from .kelly_newton import rough_prices
-from .poisson_tables import table_ends
+from .poisson_tables import poisson_weights, table_ends
 
 # Below this loss, 1 - accepted has lost more than four digits.
 _CANCELS = 1e-4
@@ -173,9 +172,8 @@ class _Tables:
         return usage
 
     def _route(self, r: int, bucket: Bucket) -> tuple[_Factor, float]:
-        n = np.arange(self.most[r] + 1)
-        logs = xlogy(n, self.x[r]) - gammaln(n + 1)
-        return _Factor(n[:, None] * self._usage(r, bucket), np.exp(logs - logs.max())), logs.max()
+        weights, log_scale = poisson_weights(self.x[r], self.most[r])
+        return _Factor(np.outer(np.arange(len(weights)), self._usage(r, bucket)), weights), log_scale
 
     def _rescaled(self, table: Floats) -> Floats:
         peak = table.max()

@@ -30,6 +30,15 @@ def table_starts(part: Part) -> Ints:
     return np.concatenate([[0], np.cumsum(lengths)])
 
 
+def poisson_weights(load: float, most: int) -> tuple[Floats, float]:
+    """load^n / n! for n to `most`, over the largest of them, and the log of that largest."""
+    mode = min(int(load), most)
+    above = np.cumprod(load / np.arange(mode + 1, most + 1))
+    below = np.cumprod(np.arange(mode, 0, -1) / (load or 1))[::-1]
+    log_top = mode * math.log(load) - math.lgamma(mode + 1) if mode else 0.0
+    return np.concatenate([below, [1.0], above]), log_top
+
+
 @kernel
 def _reach(load: Floats) -> Ints:
     result = np.ones(len(load), np.int64)

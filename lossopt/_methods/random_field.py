@@ -11,7 +11,6 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
 from .._errors import ConvergenceError, TooLargeError
 from .._jit import kernel
@@ -21,7 +20,7 @@ from .._progress import report
 from .._result import Result
 from .._types import Floats, Ints
 from .kelly_newton import rough_prices
-from .poisson_tables import table_ends
+from .poisson_tables import poisson_weights, table_ends
 
 MOST_WORK = 5e9
 MOST_CELLS = 5e7
@@ -96,9 +95,8 @@ def _build(part: Part, x: Floats) -> tuple[_Field, Ints]:
             n = np.arange(most[r] + 1)
             if len(n) * states.size > MOST_CELLS:
                 raise _too_large()
-            logs = xlogy(n, x[r]) - gammaln(n + 1)
             states = states[:, None] + n[:, None] * sizes[starts[r] : starts[r + 1]]
-            weight = np.outer(weight / weight.max(), np.exp(logs - logs.max()))
+            weight = np.outer(weight / weight.max(), poisson_weights(x[r], most[r])[0])
             fits = (states <= capacity).all(axis=2) & (weight > 0)
             states, weight = states[fits], weight[fits]
             if r != routes[0]:

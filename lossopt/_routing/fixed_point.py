@@ -57,7 +57,7 @@ def solve(
     algorithm: str = "second",
     truncation: float = 1.0,
     accelerate: bool = True,
-    gersht_lee: bool = True,
+    gersht_lee: bool = False,
 ) -> RoutedResult:
     """docs/routing.md describes the options."""
     _checks.choice(algorithm, "algorithm", ("first", "second"))
@@ -92,7 +92,7 @@ class Model:
         network: Network,
         thrifty: bool = False,
         truncation: float = 1.0,
-        gersht_lee: bool = True,
+        gersht_lee: bool = False,
     ) -> None:
         self.network, self.thrifty, self.truncation = network, thrifty, truncation
         self.paths, self.unit = candidate_paths(network)
