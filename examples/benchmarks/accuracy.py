@@ -10,7 +10,11 @@ METHODS = ("erlang", "knapsack", "random-field", "correlated", "gibbs", "auto")
 
 def main() -> None:
     networks = [backbone(name) for name in BACKBONES]
-    networks += [backbone(name, kind) for name in ("polska", "germany50") for kind in ("critical", "overload")]
+    networks += [
+        backbone(name, kind)
+        for name in ("polska", "germany50")
+        for kind in ("critical", "overload")
+    ]
     networks += [multirate("polska"), multirate("polska", 0)]
     networks += [staffing(projects, margin) for projects in (38, 110) for margin in (2.5, 0)]
     header("Network", *(f"`{method}`" for method in METHODS), "`auto` ran")

@@ -23,7 +23,10 @@ def main() -> None:
         row(f"N = {scale}", *map("{:.2%}".format, np.mean(errors, axis=0)))
     net = backbone("polska", "critical")
     truth = solve(net, "gibbs", tolerance=0.002).loss
-    row("Error in the losses, polska at critical load", *(f"{error(solve(net, m).loss, truth):.1%}" for m in METHODS))
+    row(
+        "Error in the losses, polska at critical load",
+        *(f"{error(solve(net, m).loss, truth):.1%}" for m in METHODS),
+    )
 
     header("`contour`, 40 contours", "G", "E[n_1], even", "E[n_1], segment")
     two = read("two-routes")

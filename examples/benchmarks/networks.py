@@ -47,10 +47,14 @@ def staffing(projects: int, deviations: float = 2.5, seed: int = 0) -> Network:
     rng = np.random.default_rng(seed)
     usage, popularity = np.zeros((132, projects)), 1 / np.arange(3, 135)
     for r in range(projects):
-        skills = rng.choice(132, rng.integers(3, 11), replace=False, p=popularity / popularity.sum())
+        skills = rng.choice(
+            132, rng.integers(3, 11), replace=False, p=popularity / popularity.sum()
+        )
         usage[skills, r] = rng.choice([0.25, 0.5, 0.75, 1, 1.5, 2], len(skills))
     usage = sparse.csc_array(usage[usage.any(axis=1)])
-    return _with_margin(usage, rng.lognormal(1.2, 0.7, projects), deviations, f"staffing {projects}")
+    return _with_margin(
+        usage, rng.lognormal(1.2, 0.7, projects), deviations, f"staffing {projects}"
+    )
 
 
 def random_routes(links: int, routes: int, seed: int = 0) -> Network:

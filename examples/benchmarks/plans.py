@@ -9,15 +9,31 @@ import lossopt
 
 
 def main() -> None:
-    networks = [*map(backbone, BACKBONES), multirate("polska"), multirate("geant"), staffing(38), staffing(110)]
+    networks = [
+        *map(backbone, BACKBONES),
+        multirate("polska"),
+        multirate("geant"),
+        staffing(38),
+        staffing(110),
+    ]
     lossopt.plan(networks[0])
     header("Network", "Per-link rule", "Plan", "Saving", "Worst loss", "Search", "Check")
     for net in networks:
         plan, search, check = timed_plan(net)
         solves = search / timed(lambda plan=plan: lossopt.solve(plan.network, "correlated"), 10)[1]
         worst = lossopt.solve(plan.network, "gibbs", tolerance=0.005, seed=99).loss.max()
-        costs = f"{plan.baseline_cost:,.0f}", f"{plan.cost:,.0f}", f"{1 - plan.cost / plan.baseline_cost:.1%}"
-        row(net.name.removesuffix(" sized"), *costs, f"{worst:.2%}", f"{search:.1f} s, or {solves:.0f} solves", f"{check:.0f} s")
+        costs = (
+            f"{plan.baseline_cost:,.0f}",
+            f"{plan.cost:,.0f}",
+            f"{1 - plan.cost / plan.baseline_cost:.1%}",
+        )
+        row(
+            net.name.removesuffix(" sized"),
+            *costs,
+            f"{worst:.2%}",
+            f"{search:.1f} s, or {solves:.0f} solves",
+            f"{check:.0f} s",
+        )
 
 
 def timed_plan(net: lossopt.Network) -> tuple[lossopt.Plan, float, float]:

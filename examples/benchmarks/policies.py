@@ -20,7 +20,13 @@ def main() -> None:
     header("Mean loss: approximation / simulation", *(policy.__name__ for policy in policies))
     for name, net in networks.items():
         routed = [graphs.with_routing(net, policy(reserve=3)) for policy in policies]
-        row(name, *(f"{lossopt.solve(n, 'erlang').mean_loss:.2%} / {lossopt.simulate(n, calls=2e7).mean_loss:.2%}" for n in routed))
+        row(
+            name,
+            *(
+                f"{lossopt.solve(n, 'erlang').mean_loss:.2%} / {lossopt.simulate(n, calls=2e7).mean_loss:.2%}"
+                for n in routed
+            ),
+        )
 
     header("Five nodes, calls of 1 and 5 units", "Error", "With `gersht_lee=True`")
     mesh = nx.complete_graph(5)
@@ -30,5 +36,11 @@ def main() -> None:
             demands = [(*pair, *each) for pair in mesh.edges for each in classes]
             net = lossopt.from_graph(mesh, demands, capacity=50, routing=LeastLoaded(reserve))
             truth = lossopt.simulate(net, calls=2e7).loss
-            errors = (error(lossopt.solve(net, "erlang", gersht_lee=on).loss, truth) for on in (False, True))
-            row(f"Reserve {reserve}, large calls hold {holding:g} times as long", *map("{:.1%}".format, errors))
+            errors = (
+                error(lossopt.solve(net, "erlang", gersht_lee=on).loss, truth)
+                for on in (False, True)
+            )
+            row(
+                f"Reserve {reserve}, large calls hold {holding:g} times as long",
+                *map("{:.1%}".format, errors),
+            )

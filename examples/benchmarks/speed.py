@@ -41,21 +41,35 @@ def peers() -> None:
     theirs, peer = timed(lambda: lossn.lossn_manjunath(*arrays(mesh))[1], 2)
     ours, seconds = timed(lambda: solve(mesh, "exact").loss)
     speed = f"{peer / seconds:.0f} times faster ({1e3 * seconds:.0f} ms)"
-    row("`exact`, four-node mesh, C = 10", "`lossn_manjunath`", f"{speed}; they differ by {error(theirs, ours):.0e}")
+    row(
+        "`exact`, four-node mesh, C = 10",
+        "`lossn_manjunath`",
+        f"{speed}; they differ by {error(theirs, ours):.0e}",
+    )
 
     net = backbone("polska")
     truth = solve(net, "gibbs", tolerance=0.001, seed=99).loss
-    runs = [timed(lambda s=s: lossn.lossn_mci(*arrays(net), samples=200_000, seed=s)[1], 1) for s in range(5)]
+    runs = [
+        timed(lambda s=s: lossn.lossn_mci(*arrays(net), samples=200_000, seed=s)[1], 1)
+        for s in range(5)
+    ]
     peer, theirs = np.mean([t for _, t in runs]), np.mean([error(loss, truth) for loss, _ in runs])
     # The tolerance whose run takes about the peer's time, and no longer.
     tolerance = 0.01 * (timed(lambda: solve(net, "gibbs"), 2)[1] / peer) ** 0.5
     while True:
-        runs = [timed(lambda s=s: solve(net, "gibbs", tolerance=tolerance, seed=s).loss, 1) for s in range(5)]  # noqa: B023
+        runs = [
+            timed(lambda s=s: solve(net, "gibbs", tolerance=tolerance, seed=s).loss, 1)
+            for s in range(5)
+        ]  # noqa: B023
         if np.mean([t for _, t in runs]) <= peer:
             break
         tolerance *= 1.1
     ours = np.mean([error(loss, truth) for loss, _ in runs])
-    row(f"`gibbs`, polska, {peer:.1f} s each", "`lossn_mci`", f"{ours / theirs:.2f} of its error ({ours:.2%} against {theirs:.2%})")
+    row(
+        f"`gibbs`, polska, {peer:.1f} s each",
+        "`lossn_mci`",
+        f"{ours / theirs:.2f} of its error ({ours:.2%} against {theirs:.2%})",
+    )
 
 
 def simulator() -> None:
@@ -65,7 +79,12 @@ def simulator() -> None:
         arrivals, ends = [ciw.dists.Exponential(18.0)], [ciw.dists.Exponential(1.0)]
         ciw.seed(0)
         run = ciw.Simulation(
-            ciw.create_network(arrival_distributions=arrivals, service_distributions=ends, number_of_servers=[20], queue_capacities=[0])
+            ciw.create_network(
+                arrival_distributions=arrivals,
+                service_distributions=ends,
+                number_of_servers=[20],
+                queue_capacities=[0],
+            )
         )
         run.simulate_until_max_time(3000)
         return run.nodes[0].number_of_individuals
@@ -74,7 +93,11 @@ def simulator() -> None:
     link = Network([[1]], [20], [18])
     ours, seconds = timed(lambda: lossopt.simulate(link, calls=2e7, workers=1).iterations, 3)
     ratio = ours / seconds / (calls / peer)
-    row("`simulate`, one link, one core", "Ciw", f"{ratio:.0f} times the calls a second ({ours / seconds / 1e6:.0f} million)")
+    row(
+        "`simulate`, one link, one core",
+        "Ciw",
+        f"{ratio:.0f} times the calls a second ({ours / seconds / 1e6:.0f} million)",
+    )
 
 
 def growth() -> None:
@@ -82,17 +105,33 @@ def growth() -> None:
         times = [timed(lambda net=net: solve(net, "correlated"), 10)[1] for net in (large, small)]
         return f"{times[0] / times[1]:.1f} times the time"
 
-    row("`correlated`, 50,000 routes on 100 links", "5,000 routes", ratio(random_routes(100, 50_000), random_routes(100, 5000)))
+    row(
+        "`correlated`, 50,000 routes on 100 links",
+        "5,000 routes",
+        ratio(random_routes(100, 50_000), random_routes(100, 5000)),
+    )
     # At critical load, since ten times a sized network would hardly block at all.
     net = backbone("germany50", "critical")
-    row("`correlated`, ten times the capacities and loads", "germany50", ratio(graphs.kelly_scale(net, 10), net))
+    row(
+        "`correlated`, ten times the capacities and loads",
+        "germany50",
+        ratio(graphs.kelly_scale(net, 10), net),
+    )
     code = "import lossopt, networks; lossopt.solve(networks.random_routes(1000, 100_000), 'correlated')"
-    row("`correlated`, 1,000 links and 100,000 routes", "", f"{peak_gigabytes(code, HERE):.2f} GB at its peak")
+    row(
+        "`correlated`, 1,000 links and 100,000 routes",
+        "",
+        f"{peak_gigabytes(code, HERE):.2f} GB at its peak",
+    )
 
     net = backbone("polska", "critical")
     ours = timed(lambda: solve(net, "slice"), 3)[1]
     conic = timed(lambda: solve(net, "slice", solver="cvxpy"), 1)[1]
-    row("`slice` by messages, polska at critical load", "by CVXPY", f"{conic / ours:.0f} times faster")
+    row(
+        "`slice` by messages, polska at critical load",
+        "by CVXPY",
+        f"{conic / ours:.0f} times faster",
+    )
 
     rounds = []
     for nodes, repeats in ((36, 5), (108, 1)):
@@ -106,18 +145,30 @@ def growth() -> None:
     row("Least-loaded routing, 108 nodes", "36 nodes", measured)
 
     code = "import lossopt as l; l.admission.optimize(l.Network([[1, 2, 3]], [150], [60, 30, 20], holding=[1, 2, 3]), [1, 3, 5])"
-    row("`admission.optimize`, 100,451 states", "", f"{peak_gigabytes(code, HERE):.2f} GB at its peak")
+    row(
+        "`admission.optimize`, 100,451 states",
+        "",
+        f"{peak_gigabytes(code, HERE):.2f} GB at its peak",
+    )
 
 
 def start_up() -> None:
     for command, module in (("--help", "numpy"), ("loss hospital", "cvxpy")):
         ours = timed(lambda command=command: python("-m", "lossopt", *command.split()), 9)[1]
         peer = timed(lambda module=module: python("-c", f"import {module}"), 9)[1]
-        row(f"`lossopt {command}`", f"`import {module}`", f"{ours / peer:.2f} times the time ({ours:.2f} s)")
+        row(
+            f"`lossopt {command}`",
+            f"`import {module}`",
+            f"{ours / peer:.2f} times the time ({ours:.2f} s)",
+        )
     with tempfile.TemporaryDirectory() as empty:
         cold = os.environ | {"NUMBA_CACHE_DIR": empty}
         first = timed(lambda: python("-m", "lossopt", "loss", "hospital", env=cold), 1)[1]
-    row("The same, with no kernels cached", "a later run", f"{first / ours:.0f} times the time ({first:.0f} s)")
+    row(
+        "The same, with no kernels cached",
+        "a later run",
+        f"{first / ours:.0f} times the time ({first:.0f} s)",
+    )
 
 
 def arrays(net: Network) -> tuple[np.ndarray, ...]:

@@ -117,7 +117,9 @@ def _demand_matrix(grid: Grid, at: int, label: int, node: Any) -> list[Demand]:
     header, rows = grid.rows[at], grid.rows[at + 1 :]
     grid.require_headings(header, rows, beside=label)
     targets = {
-        c: node(header, c) for c in header.cells if c != label and key(header.text(c)) not in TOTALS | REMARKS
+        c: node(header, c)
+        for c in header.cells
+        if c != label and key(header.text(c)) not in TOTALS | REMARKS
     }
     grid.learn_numbers(rows, targets)
     demands, seen = [], set()
@@ -144,7 +146,11 @@ def _body(grid: Grid, at: int, known: dict[str, str]) -> tuple[dict[str, int], l
     columns = grid.columns(header, known)
     grid.require_headings(header, rows)
     ends = columns["source"], columns["target"]
-    rows = [row for row in rows if all(map(row.text, ends)) or key(row.text(min(row.cells))) not in TOTALS]
+    rows = [
+        row
+        for row in rows
+        if all(map(row.text, ends)) or key(row.text(min(row.cells))) not in TOTALS
+    ]
     for column in sorted(header.cells.keys() - columns.values()):
         if key(heading := header.text(column)) in REMARKS:
             continue

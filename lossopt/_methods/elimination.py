@@ -173,7 +173,9 @@ class _Tables:
 
     def _route(self, r: int, bucket: Bucket) -> tuple[_Factor, float]:
         weights, log_scale = poisson_weights(self.x[r], self.most[r])
-        return _Factor(np.outer(np.arange(len(weights)), self._usage(r, bucket)), weights), log_scale
+        return _Factor(
+            np.outer(np.arange(len(weights)), self._usage(r, bucket)), weights
+        ), log_scale
 
     def _rescaled(self, table: Floats) -> Floats:
         peak = table.max()

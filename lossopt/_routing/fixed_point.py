@@ -131,9 +131,11 @@ class Model:
             method="erlang",
             loss=self._loss,
             idle=links.idle(self._laws),
-            link_blocking=self._laws.below[
-                links.law_at[:-1] + np.minimum(smallest, links.capacity + 1)
-            ],
+            link_blocking=-np.expm1(
+                self._laws.log_at_least[
+                    links.law_at[:-1] + np.minimum(smallest, links.capacity + 1)
+                ]
+            ),
             unit=float(self.unit[0]),
             iterations=rounds,
             notes=notes,

@@ -74,7 +74,7 @@ def _laws(
     first: Ints, size: Ints, row_at: Ints, at: Ints, rates: Floats, truncation: float, least: Ints
 ) -> tuple[Ints, Floats, Floats, Floats]:
     top = np.empty(len(at) - 1, np.int64)
-    exactly, at_least, below = np.zeros(at[-1]), np.zeros(at[-1]), np.zeros(at[-1])
+    exactly, at_least, logs = np.zeros(at[-1]), np.zeros(at[-1]), np.zeros(at[-1])
     for j in range(len(top)):
         law, lo, hi = exactly[at[j] : at[j + 1] - 1], first[j], first[j + 1]
         fill_idle_law(rates[row_at[lo] : row_at[hi]].reshape(hi - lo, len(law)), size[lo:hi], law)
@@ -87,7 +87,10 @@ def _laws(
                     law[k] = law[k] / total if k <= m else 0.0
                 break
         for m in range(len(law)):
-            below[at[j] + m + 1] = below[at[j] + m] + law[m]
             k = at[j + 1] - 2 - m
             at_least[k] = at_least[k + 1] + exactly[k]
-    return top, exactly, at_least, below
+        below = 0.0
+        for k in range(at[j], at[j + 1]):
+            logs[k] = np.log1p(-below) if below < 0.5 else np.log(at_least[k])
+            below += exactly[k]
+    return top, exactly, at_least, logs

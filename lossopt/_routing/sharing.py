@@ -4,13 +4,15 @@ Shared links are grouped by the paths that cross them. A group is closed, open t
 or, within its reserve, open to the first path alone.
 """
 
+import math
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
+from .._jit import kernel
 from .._paths import Paths
-from .._types import Ints
+from .._types import Floats, Ints
 
 MOST_GROUPS = 6
 
@@ -46,3 +48,64 @@ def find_sharing(paths: Paths) -> Sharing:
         for g, key in enumerate(ranked[:MOST_GROUPS]):
             group[groups[key]] = g
     return Sharing(group, counts, complete)
+
+
+@kernel
+def group_chances(bounds: Ints, group: Ints, count: int, log_open: Floats) -> Floats:
+    """For each group, log P(open to the first path that crosses it), and log P(open to all).
+
+    The route's path i has the entries from ``bounds[i]`` to ``bounds[i + 1]``.
+    """
+    chances = np.ones((count, 2))
+    for g in range(count):
+        for i in range(len(bounds) - 1):
+            total, crosses = 0.0, False
+            for e in range(bounds[i], bounds[i + 1]):
+                if group[e] == g:
+                    total, crosses = total + log_open[e], True
+            if crosses:
+                chances[g, 0] = total if chances[g, 0] > 0 else chances[g, 0]
+                chances[g, 1] = total
+    return chances
+
+
+@kernel
+def condition(
+    bounds: Ints,
+    group: Ints,
+    log_open: Floats,
+    chances: Floats,
+    case: int,
+    scale: Floats,
+    closed: Floats,
+) -> float:
+    """The chance of one case of the groups: digit 0 is open, 1 is within reserve, 2 is closed.
+
+    Fills, for each path, the factor that conditions its tail, and its chance of being closed.
+    """
+    weight, shut, reserved = 1.0, 0, 0
+    for g in range(len(chances)):
+        case, digit = divmod(case, 3)
+        some, every = chances[g, 0], chances[g, 1]
+        if digit == 0:
+            weight *= math.exp(every)
+        elif digit == 1:
+            weight *= -math.exp(some) * math.expm1(every - some) if some > every else 0.0
+            reserved |= 1 << g
+        else:
+            weight *= -math.expm1(some)
+            shut |= 1 << g
+    if weight < 1e-200:
+        return 0.0
+    for i in range(len(bounds) - 1):
+        known = unknown = 0.0
+        for e in range(bounds[i], bounds[i + 1]):
+            if group[e] < 0:
+                unknown += log_open[e]
+            elif (shut | reserved if i else shut) >> group[e] & 1:
+                unknown = -math.inf
+            else:
+                known += log_open[e]
+        scale[i] = (math.exp(-known) if known else 1.0) if unknown > -math.inf else 0.0
+        closed[i] = -math.expm1(unknown)
+    return weight

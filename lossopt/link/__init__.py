@@ -26,12 +26,15 @@ if TYPE_CHECKING:
     from ._occupancy import kaufman_roberts as kaufman_roberts
     from ._occupancy import knapsack_loss as knapsack_loss
 else:
-    __all__, __getattr__, __dir__ = lazy_names(__name__, {
-"_convolution": "Congestion class_limits finite_sources",
-"_erlang": "erlang_b",
-"_formulas": "engset_call_congestion engset_time_congestion equivalent_random "
-"erlang_c mean_wait overflow overflow_loss",
-"_inverses": "blocking_with_retries load_for offered_from_carried servers_for",
-"_knapsack": "Equilibrium generalised_knapsack state_dependent_law",
-"_occupancy": "kaufman_roberts knapsack_loss",
-},)
+    __all__, __getattr__, __dir__ = lazy_names(
+        __name__,
+        {
+            "_convolution": "Congestion class_limits finite_sources",
+            "_erlang": "erlang_b",
+            "_formulas": "engset_call_congestion engset_time_congestion equivalent_random "
+            "erlang_c mean_wait overflow overflow_loss",
+            "_inverses": "blocking_with_retries load_for offered_from_carried servers_for",
+            "_knapsack": "Equilibrium generalised_knapsack state_dependent_law",
+            "_occupancy": "kaufman_roberts knapsack_loss",
+        },
+    )
