@@ -66,3 +66,21 @@ def random_network(seed, *, sizes=(1,), links=(2, 4), routes=(2, 4), capacity=(3
 
 def relative_error(estimate, truth):
     return np.abs(estimate - truth).sum() / np.sum(truth)
+
+
+def dense_equilibrium(start, moves):
+    """The law of the chain in which `moves(state)` yields each next state with its rate."""
+    states, index, rates = [start], {start: 0}, []
+    for s, state in enumerate(states):
+        for target, rate in moves(state):
+            if rate > 0:
+                if target not in index:
+                    index[target] = len(states)
+                    states.append(target)
+                rates.append((s, index[target], rate))
+    generator = np.zeros((len(states), len(states)))
+    for s, t, rate in rates:
+        generator[s, t] += rate
+        generator[s, s] -= rate
+    generator[:, 0] = 1
+    return dict(zip(states, np.linalg.solve(generator.T, np.eye(len(states))[0]), strict=True))

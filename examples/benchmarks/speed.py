@@ -60,7 +60,7 @@ def peers() -> None:
         runs = [
             timed(lambda s=s: solve(net, "gibbs", tolerance=tolerance, seed=s).loss, 1)
             for s in range(5)
-        ]  # noqa: B023
+        ]
         if np.mean([t for _, t in runs]) <= peer:
             break
         tolerance *= 1.1
