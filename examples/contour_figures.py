@@ -4,6 +4,7 @@ The first argument is the number of random models; the paper uses 3,000.
 """
 
 import sys
+import warnings
 
 import numpy as np
 from matplotlib import pyplot as plt
@@ -11,6 +12,7 @@ from matplotlib import pyplot as plt
 import lossopt
 
 MODELS = int(sys.argv[1]) if len(sys.argv) > 1 else 4
+warnings.simplefilter("ignore", lossopt.LossoptWarning)  # few contours give losses below 0
 
 
 def errors(net: lossopt.Network, counts: range, **options: object) -> np.ndarray:

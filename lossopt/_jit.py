@@ -49,7 +49,7 @@ def _load_quickly(cache: Any) -> None:
 
 class _Announcer(event.Listener):
     def on_start(self, happening: Any) -> None:
-        if happening.data["dispatcher"].py_func.__module__.startswith("lossopt."):
+        if str(happening.data["dispatcher"].py_func.__module__).startswith("lossopt."):
             report(COMPILING)
 
     def on_end(self, happening: Any) -> None:

@@ -2,11 +2,14 @@
 
 import math
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 
 from lossopt import Network
 
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
 TWO_ROUTES = [[1, 0], [1, 1], [0, 1]]
 
 

@@ -23,5 +23,5 @@ def main() -> None:
         cells = []
         for method in METHODS:
             result, seconds = timed(lambda net=net, method=method: solve(net, method), 2)
-            cells.append(f"{error(result.loss, truth):.1%} ({seconds:.1g} s)")
+            cells.append(f"{error(result.loss, truth):.1%} ({1e3 * seconds:,.0f} ms)")
         row(net.name, *cells, f"`{result.method}`")

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,12 @@ def python(*arguments: str, **options: Any) -> str:
     return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
 
 
-def peak_gigabytes(code: str, folder: str) -> float:
+def peak_gigabytes(code: str) -> float:
     """The most memory that a new process takes to run `code`. Linux only."""
     report = "\nprint(next(s for s in open('/proc/self/status') if 'VmHWM' in s).split()[1])"
-    return float(python("-c", code + report, cwd=folder)) * 1024 / 1e9
+    names = "from lossopt import LeastLoaded, Network, admission, graphs, solve\n"
+    names += "from networks import random_routes\n"
+    return float(python("-c", names + code + report, cwd=Path(__file__).parent)) * 1024 / 1e9
 
 
 def header(*titles: str) -> None:

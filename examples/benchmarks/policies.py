@@ -20,13 +20,8 @@ def main() -> None:
     header("Mean loss: approximation / simulation", *(policy.__name__ for policy in policies))
     for name, net in networks.items():
         routed = [graphs.with_routing(net, policy(reserve=3)) for policy in policies]
-        row(
-            name,
-            *(
-                f"{lossopt.solve(n, 'erlang').mean_loss:.2%} / {lossopt.simulate(n, calls=2e7).mean_loss:.2%}"
-                for n in routed
-            ),
-        )
+        pairs = ((lossopt.solve(n, "erlang"), lossopt.simulate(n, calls=2e7)) for n in routed)
+        row(name, *(f"{a.mean_loss:.2%} / {b.mean_loss:.2%}" for a, b in pairs))
 
     header("Five nodes, calls of 1 and 5 units", "Error", "With `gersht_lee=True`")
     mesh = nx.complete_graph(5)

@@ -4,7 +4,6 @@ import os
 import tempfile
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 from measure import error, header, peak_gigabytes, python, row, timed
@@ -12,8 +11,6 @@ from networks import backbone, random_routes
 
 import lossopt
 from lossopt import Network, graphs, solve
-
-HERE = str(Path(__file__).parent)
 
 
 def main() -> None:
@@ -58,7 +55,7 @@ def peers() -> None:
     tolerance = 0.01 * (timed(lambda: solve(net, "gibbs"), 2)[1] / peer) ** 0.5
     while True:
         runs = [
-            timed(lambda s=s: solve(net, "gibbs", tolerance=tolerance, seed=s).loss, 1)
+            timed(lambda s=s, t=tolerance: solve(net, "gibbs", tolerance=t, seed=s).loss, 1)
             for s in range(5)
         ]
         if np.mean([t for _, t in runs]) <= peer:
@@ -117,11 +114,11 @@ def growth() -> None:
         "germany50",
         ratio(graphs.kelly_scale(net, 10), net),
     )
-    code = "import lossopt, networks; lossopt.solve(networks.random_routes(1000, 100_000), 'correlated')"
+    code = "solve(random_routes(1000, 100_000), 'correlated')"
     row(
         "`correlated`, 1,000 links and 100,000 routes",
         "",
-        f"{peak_gigabytes(code, HERE):.2f} GB at its peak",
+        f"{peak_gigabytes(code):.2f} GB at its peak",
     )
 
     net = backbone("polska", "critical")
@@ -140,15 +137,18 @@ def growth() -> None:
         with lossopt.progress(lambda *_, starts=starts: starts.append(time.perf_counter())):
             timed(lambda mesh=mesh: solve(mesh, "erlang", start="empty"), repeats)
         rounds.append(np.median(np.diff(starts)))
-    code = "import lossopt as l; l.solve(l.graphs.random_mesh(108, routing=l.LeastLoaded(6)), 'erlang')"
-    measured = f"{rounds[1] / rounds[0]:.0f} times the time a round ({rounds[1]:.2f} s); {peak_gigabytes(code, HERE):.2f} GB"
-    row("Least-loaded routing, 108 nodes", "36 nodes", measured)
+    code = "solve(graphs.random_mesh(108, routing=LeastLoaded(6)), 'erlang')"
+    speed = f"{rounds[1] / rounds[0]:.0f} times the time a round ({rounds[1]:.2f} s)"
+    row("Least-loaded routing, 108 nodes", "36 nodes", f"{speed}; {peak_gigabytes(code):.2f} GB")
 
-    code = "import lossopt as l; l.admission.optimize(l.Network([[1, 2, 3]], [150], [60, 30, 20], holding=[1, 2, 3]), [1, 3, 5])"
+    code = (
+        "link = Network([[1, 2, 3]], [150], [60, 30, 20], holding=[1, 2, 3])\n"
+        "admission.optimize(link, [1, 3, 5])"
+    )
     row(
         "`admission.optimize`, 100,451 states",
         "",
-        f"{peak_gigabytes(code, HERE):.2f} GB at its peak",
+        f"{peak_gigabytes(code):.2f} GB at its peak",
     )
 
 

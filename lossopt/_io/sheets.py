@@ -105,8 +105,9 @@ def _split(text: str, delimiter: str) -> Iterator[list[str]]:
 
 def _delimiter(text: str) -> str:
     """The one that splits the most lines. The comma comes last, as it may be a decimal mark."""
-    lines = [line.strip(" ") for line in re.sub(r'"[^"\n]*"', "x", text).splitlines()]
-    between = {d: re.compile(f"[^{d}\\s]\\s*{re.escape(d)}[{d} ]*[^{d}\\s]") for d in _DELIMITERS}
+    text = re.sub(r'"[^"\n]*"', "x", text)
+    lines = re.sub(r"(?<=[,;])\t", " ", text).splitlines()  # such a tab only aligns
+    between = {d: re.compile(f"[^{d}\\s]\\s*{re.escape(d)}[{d}\\s]*[^{d}\\s]") for d in _DELIMITERS}
     counts = {d: sum(bool(between[d].search(line[:2000])) for line in lines) for d in _DELIMITERS}
     return next(d for d in _DELIMITERS if counts[d] >= 0.75 * max(counts.values()))
 

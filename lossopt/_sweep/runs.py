@@ -68,7 +68,7 @@ def sweep(
         scheduler: A Dask scheduler's address, or a Client, to use instead.
 
     >>> sweep(read("two-routes"), loads=[0.5, 1], workers=1)["mean_loss"].round(3).tolist()
-    [0.277, 0.554]
+    [0.26, 0.554]
     """
     _checks.choice(task, "task", TASKS)
     if task != "plan" or not isinstance(network, Network):

@@ -48,7 +48,7 @@ def test_monte_carlo_finds_the_normaliser():
 
 def test_auto_picks_by_the_network():
     assert solve(graphs.ring(6, 10, 3, 3)).method == "exact"
-    loose, tight = graphs.full_mesh(7, 100, 80, 2), graphs.full_mesh(5, 60, 0.1, 7.5)
+    loose, tight = graphs.full_mesh(7, 100, 80, 2), graphs.ring(12, 200, 5, 85)
     for net, method in ((loose, "correlated"), (tight, "gibbs")):
         result = solve(net)
         assert result.method == method

@@ -62,7 +62,9 @@ def test_the_other_objectives_match_exhaustive_search(seed):
     cheapest = costs[mean <= 0.03].min()
     assert plan(net, cost=cost, mean_target=0.03).cost == pytest.approx(cheapest)
     found = plan(net, cost=cost, budget=0.7 * cheapest)
-    assert found.result.mean_loss == pytest.approx(mean[costs <= 0.7 * cheapest].min())
+    assert found.result.mean_loss == pytest.approx(
+        mean[costs <= 0.7 * cheapest * (1 + 1e-12)].min()
+    )
     best = ((1 - losses) @ (net.load * revenue) - costs).max()
     assert plan(net, cost=cost, revenue=revenue).profit == pytest.approx(best)
 

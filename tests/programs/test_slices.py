@@ -29,7 +29,7 @@ def test_reference_values(solver, capacity, load, gamma, stirling):
 
 
 @pytest.mark.parametrize(
-    ("net", "mode", "miss"), zip(CANONICAL, ([3, 4], [1, 5]), (0.0965, 0.0520), strict=True)
+    ("net", "mode", "miss"), [(CANONICAL[0], [3, 4], 0.0965), (CANONICAL[1], [1, 5], 0.0520)]
 )
 def test_the_interpolating_methods_on_the_canonical_cases(net, mode, miss):
     general, three, refined = (solve(net, method) for method in SLICES)

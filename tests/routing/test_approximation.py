@@ -4,6 +4,7 @@ import math
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import lossopt
 from lossopt import (
@@ -120,13 +121,14 @@ def test_gersht_and_lee_give_all_classes_one_holding_time():
     demands = [(*pair, *each) for pair in mesh.edges for each in ((8, 1, 1), (2, 3, 5))]
     net = lossopt.from_graph(mesh, demands, capacity=16, routing=LeastLoaded(2))
     corrected = solve(net, "erlang", gersht_lee=True)
+
     # Their rates at one common holding time, found by a search, must give the same answer.
-    rates, times = net.load / net.holding, np.linspace(1, 5, 81)
-    gaps = [
-        abs(solve(net.replace(load=rates * t, holding=t), "erlang").loss - corrected.loss).max()
-        for t in times
-    ]
-    assert min(gaps) < 0.01 < abs(solve(net, "erlang").loss - corrected.loss).max()
+    def at(t):
+        return solve(net.replace(load=net.load / net.holding * t, holding=t), "erlang").loss
+
+    common = brentq(lambda t: at(t)[0] - corrected.loss[0], 1, 5)
+    assert at(common) == pytest.approx(corrected.loss, rel=1e-6)
+    assert solve(net, "erlang").loss != pytest.approx(corrected.loss, rel=1e-3)
 
 
 def test_two_fixed_points_are_both_kept_and_a_reserve_cures_them():
