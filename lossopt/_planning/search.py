@@ -15,7 +15,7 @@ from .problem import Problem
 from .surrogate import Surrogate, build
 
 _RADIUS = 6
-_VISITS = 3e7
+_VISITS = 1.5e7
 _BOX = 60_000
 
 

@@ -31,7 +31,8 @@ def label(name: str, most: int = 36) -> str:
 
 def log_percent(axis: Any, low: float, high: float) -> None:
     """Tick a logarithmic axis of shares."""
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 2000 * low else (1,)))
+    steps = (1, 2, 3, 4, 6, 8) if high < 10 * low else (1, 2, 5) if high < 2000 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(FuncFormatter(PERCENT.func))
     axis.set_minor_formatter(NullFormatter())
 

@@ -1,5 +1,6 @@
 """Charts of losses, laws and costs. Each draws on `ax`, or on new axes, and returns them."""
 
+import contextlib
 import itertools
 from collections.abc import Iterable
 from typing import Any
@@ -8,14 +9,15 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from .. import _checks
-from .._errors import ModelError
+from .._errors import ModelError, TooLargeError
 from .._network import Network, capacity_of
 from .._planning.terms import targets
+from .._policies import CompleteSharing, Sequential
 from .._solve import solve
 from ._axes import BLUE, GREY, PERCENT, RED, axes, label, log_percent, result_of
 
 MOST_BARS = 25
-_MARKERS = "osD^v<>P"
+_MARKERS = "os+x^v<>"
 
 
 def plot_losses(subject: Any, target: Any = None, ax: Any = None) -> Any:
@@ -71,10 +73,9 @@ def plot_comparison(frame: Any, ax: Any = None) -> Any:
     ran = ran[ran[reference] > 0]
     truth = ran[reference]
     for name, marker in zip(ran.columns.drop(reference), itertools.cycle(_MARKERS)):
-        size = 6 if len(ran) < 40 else 2.5
-        ax.plot(
-            truth, ran[name] / truth - 1, marker, markersize=size, alpha=0.75, label=label(name)
-        )
+        # Open markers, so that methods which agree do not hide each other.
+        style = {"markersize": 8 if len(ran) < 40 else 4, "fillstyle": "none", "alpha": 0.8}
+        ax.plot(truth, ran[name] / truth - 1, marker, label=label(name), **style)
     ax.axhline(0, color="black", lw=1)
     ax.set(xlabel=f"A route's loss by {label(reference)}", ylabel="Relative error")
     ax.xaxis.set_major_formatter(PERCENT.func)
@@ -122,20 +123,20 @@ def plot_frontier(frame: Any, ax: Any = None) -> Any:
 def plot_occupancy(subject: Any, links: Iterable[int | str] | None = None, ax: Any = None) -> Any:
     """The law of the units in use on some links, the first six by default.
 
-    It takes a network, or a result of `exact` or of `erlang` under a routing policy.
+    It takes a network or a result. The laws are exact where that is in reach, and else those of
+    the reduced-load approximation, as the axis then says.
     """
     network = getattr(subject, "network", subject)
     capacity_of(network)
     if not hasattr(subject, "occupancy"):
-        subject = solve(network, "erlang" if network.routing else "exact")
-    if not hasattr(subject, "occupancy"):
-        raise ModelError("there is no occupancy law under an admission policy")
+        subject = _with_laws(network)
     ax, names, lines = axes(ax), [], []
     for link in range(min(network.n_links, 6)) if links is None else links:
         law = subject.occupancy(link)
         lines += ax.plot(law.index, law.to_numpy(), "o-" if len(law) < 60 else "-", markersize=4)
         names.append(label(network.link_names[_checks.position(link, "link", network.link_names)]))
-    ax.set(xlabel="Units in use", ylabel="Probability", ylim=(0, None))
+    title = "Probability" if subject.method == "exact" else "Probability, by reduced load"
+    ax.set(xlabel="Units in use", ylabel=title, ylim=(0, None))
     ax.legend(lines, [f" {name}" for name in names], frameon=False)
     return ax
 
@@ -165,6 +166,16 @@ def plot_slices(result: Any, route: int | str = 0, ax: Any = None) -> Any:
         axis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0.05, 0.05))
     return ax
+
+
+def _with_laws(network: Network) -> Any:
+    if network.admission not in (None, CompleteSharing()):
+        raise ModelError("there is no occupancy law under an admission policy")
+    if network.routing is None:
+        with contextlib.suppress(TooLargeError):
+            return solve(network, "exact")
+        network = network.replace(routing=Sequential(), alternates=[()] * network.n_routes)
+    return solve(network, "erlang")
 
 
 def _corners(usage: Any, capacity: Any) -> Any:

@@ -62,6 +62,13 @@ def test_occupancy(ax):
     )
 
 
+def test_occupancy_beyond_the_reach_of_exact_is_a_labelled_estimate(ax):
+    mesh = lossopt.graphs.full_mesh(8, 60, 20, 3)
+    law = report.plot_occupancy(mesh, [0], ax).lines[0].get_ydata()
+    assert law[-1] == pytest.approx(solve(mesh, "erlang").link_blocking[0], rel=1e-5)
+    assert "reduced load" in ax.get_ylabel()
+
+
 def test_the_polytope(ax):
     report.plot_slices(solve(TWO, "slice"), ax=ax)
     corners = {tuple(corner) for corner in ax.patches[0].get_xy().round(9)}
