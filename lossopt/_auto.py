@@ -15,7 +15,7 @@ from ._result import Result
 # About two seconds of `exact`, and half a minute of `gibbs`.
 CHEAP_WORK = 2e9
 _GIBBS_UPDATES = 1e9
-# `correlated` is trusted to ACCURACY if both of these hold; docs/methods.md has the evidence.
+# `correlated` is trusted to ACCURACY if both of these hold; docs/methods.md says why.
 ACCURACY = 0.03
 MOST_CORRELATION = 0.9
 MOST_CORRECTION = 0.04

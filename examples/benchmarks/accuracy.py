@@ -1,11 +1,11 @@
 """Each method's error and time on backbones and staffing networks."""
 
-from measure import error, header, row, timed
+from measure import error_and_time, header, row
 from networks import BACKBONES, backbone, multirate, staffing
 
 from lossopt import solve
 
-METHODS = ("erlang", "knapsack", "random-field", "correlated", "gibbs", "auto")
+METHODS = ("erlang", "knapsack", "random-field", "correlated", "auto")
 
 
 def main() -> None:
@@ -17,11 +17,7 @@ def main() -> None:
     ]
     networks += [multirate("polska"), multirate("polska", 0)]
     networks += [staffing(projects, margin) for projects in (38, 110) for margin in (2.5, 0)]
-    header("Network", *(f"`{method}`" for method in METHODS), "`auto` ran")
+    header("Network", *(f"`{method}`" for method in METHODS))
     for net in networks:
         truth = solve(net, "gibbs", tolerance=0.003, seed=99).loss
-        cells = []
-        for method in METHODS:
-            result, seconds = timed(lambda net=net, method=method: solve(net, method), 2)
-            cells.append(f"{error(result.loss, truth):.1%} ({1e3 * seconds:,.0f} ms)")
-        row(net.name, *cells, f"`{result.method}`")
+        row(net.name, *(error_and_time(net, method, truth) for method in METHODS))

@@ -21,7 +21,7 @@ def main() -> None:
     for net in networks:
         plan, search, check = timed_plan(net)
         solves = search / timed(lambda plan=plan: lossopt.solve(plan.network, "correlated"), 10)[1]
-        worst = lossopt.solve(plan.network, "gibbs", tolerance=0.005, seed=99).loss.max()
+        worst = lossopt.solve(plan.network, "gibbs", tolerance=0.01, seed=99).loss.max()
         costs = (
             f"{plan.baseline_cost:,.0f}",
             f"{plan.cost:,.0f}",

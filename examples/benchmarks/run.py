@@ -1,9 +1,9 @@
-"""Print the tables of docs/benchmarks.md: all, or those named, as in `run.py speed plans`."""
+"""Print the manual's measured tables: all, or those named, as in `run.py speed plans`."""
 
 import argparse
 import importlib
 
-SECTIONS = ("speed", "accuracy", "plans", "policies", "claims")
+SECTIONS = ("speed", "accuracy", "plans", "policies", "methods", "claims")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
