@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 from measure import error, header, row
-from networks import backbone
+from networks import backbone, staffing
 
 from lossopt import LossoptWarning, graphs, read, solve
 
@@ -13,20 +13,20 @@ METHODS = ("slice", "slice-3point", "slice-refined", "erlang", "limit", "correla
 
 def main() -> None:
     warnings.simplefilter("ignore", LossoptWarning)
-    header("Mean error in E[n_1], 3,000 models", *(f"`{method}`" for method in METHODS))
+    header("Error in", *(f"`{method}`" for method in METHODS))
     for scale in (0.5, 2.5):
         errors = []
         for seed in range(3000):
             net = graphs.random_test_bed(seed, scale=scale)
             truth = solve(net, "exact").carried[0]
             errors.append([abs(solve(net, method).carried[0] / truth - 1) for method in METHODS])
-        row(f"N = {scale}", *map("{:.2%}".format, np.mean(errors, axis=0)))
-    net = backbone("polska", "critical")
-    truth = solve(net, "gibbs", tolerance=0.002).loss
-    row(
-        "Error in the losses, polska at critical load",
-        *(f"{error(solve(net, m).loss, truth):.1%}" for m in METHODS),
-    )
+        row(
+            f"E[n_1], mean of 3,000 models at N = {scale}",
+            *map("{:.2%}".format, np.mean(errors, axis=0)),
+        )
+    for net in (staffing(38, 0), staffing(110, 0), backbone("polska", "critical")):
+        truth = solve(net, "gibbs", tolerance=0.002).loss
+        row(f"Losses, {net.name}", *(f"{error(solve(net, m).loss, truth):.1%}" for m in METHODS))
 
     header("`contour`, 40 contours", "G", "E[n_1], even", "E[n_1], segment")
     two = read("two-routes")
