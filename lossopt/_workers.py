@@ -57,7 +57,7 @@ def _client(scheduler: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise ModelError("a scheduler needs Dask: pip install 'lossopt[cluster]'") from None
+        raise ModelError("a scheduler needs the `cluster` extra: pip install distributed") from None
     try:
         client = Client(scheduler, timeout=10, set_as_default=False)
     except ValueError as error:

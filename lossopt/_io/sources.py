@@ -216,7 +216,7 @@ def _topohub(key: str) -> "Sketch":
     try:
         import topohub
     except ImportError:
-        raise ModelError("this needs the topohub package: pip install 'lossopt[data]'") from None
+        raise ModelError("this needs the `data` extra: pip install topohub") from None
     try:
         if not re.fullmatch(r"[\w-]+(/[\w-]+)+", key):
             raise KeyError(key)
