@@ -13,6 +13,7 @@ from ._plan_inputs import ROUTE_FIELDS, PlanInputs
 from ._policies import AdmissionPolicy, RoutingPolicy
 from ._topology import Topology
 from ._types import Floats, Sparse
+from ._wording import counted
 
 Path: TypeAlias = tuple[int, ...]
 
@@ -163,7 +164,7 @@ class Network:
         title = f" {self.name!r}" if self.name else ""
         policies = "".join(f", {policy}" for policy in (self.routing, self.admission) if policy)
         return (
-            f"<Network{title}: {self.n_links:,} links, {self.n_routes:,} routes, "
+            f"<Network{title}: {counted(self.n_links, 'link')}, {counted(self.n_routes, 'route')}, "
             f"{self.load.sum():,.6g} Erlangs{policies}>"
         )
 

@@ -27,7 +27,7 @@ def _plain(values: Any, what: str) -> Any:
     return tidy(values)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class RoutingPolicy:
     """How a call chooses between its route's first path and its alternates.
 
@@ -49,6 +49,10 @@ class RoutingPolicy:
         for name, least in (("max_alternates", 0), ("candidates", 1)):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _checks.count(value, name, least=least))
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
+        return f"{type(self).__name__}({', '.join(given)})"
 
 
 class Sequential(RoutingPolicy):

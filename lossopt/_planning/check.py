@@ -100,8 +100,10 @@ def _simulate(question: Question) -> Result:
     calls, most = 1e6, question.work / 15
     while True:
         result = solve(question.network, "simulate", calls=round(calls), seed=question.seed)
-        # Counting lost calls is noisier than Gibbs sampling, so it settles for less.
-        shortfall = question.shortfall(result) / 4
+        # Counting lost calls is noisier than Gibbs sampling, so where the figures all pass or
+        # one clearly fails, it settles for less.
+        in_doubt = question.ratios(result)[0].max() > 1 and not question.missed(result).any()
+        shortfall = question.shortfall(result) / (1 if in_doubt else 4)
         if shortfall <= 1 or calls >= most:
             return result
         calls = min(calls * min(1.3 * shortfall, 20), most)
