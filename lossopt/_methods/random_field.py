@@ -83,7 +83,14 @@ def _build(part: Part, x: Floats) -> tuple[_Field, Ints]:
     edge_link = np.concatenate([list(key) for key in groups])
     side = part.capacity[edge_link] + 1
     most, route_group = table_ends(part), np.empty(len(x), np.int64)
-    if side.sum(dtype=np.float64) > MOST_CELLS or 3.0 * side[0] ** 2 > 100 * MOST_WORK:
+    edge_counts = [len(key) for key in groups]
+    # Refuse at once what one route of each group, where its law has not underflowed, would cost.
+    span = np.minimum(most, 100 + 60 * np.sqrt(x))[[routes[0] for routes in groups.values()]]
+    least_work = (side - 1.0) @ np.repeat(span, edge_counts)
+    if (
+        side.sum(dtype=np.float64) > MOST_CELLS
+        or max(least_work, 0.03 * side[0] * side[0]) > MOST_WORK
+    ):
         raise _too_large()
     units, weights, work = [], [], 0.0
     for g, (key, routes) in enumerate(groups.items()):
@@ -107,7 +114,6 @@ def _build(part: Part, x: Floats) -> tuple[_Field, Ints]:
         work += float(capacity @ np.minimum(capacity, len(weight))) + states.size * len(key)
         if work > MOST_WORK:
             raise _too_large()
-    edge_counts = [len(key) for key in groups]
     field = _Field(
         edges_at=_offsets(edge_counts),
         states_at=_offsets([len(weight) for weight in weights]),
