@@ -52,6 +52,9 @@ def command(
         str, text("NAME", "The estimator to plan against.", "--method", "-m")
     ] = "auto",
     tighten: Annotated[bool, typer.Option(help="Plan again where the check finds a miss.")] = True,
+    continuous: Annotated[
+        bool, typer.Option("--continuous", help="Round up the continuous program's optimum.")
+    ] = False,
     frontier: Annotated[
         str | None, text("TARGETS", "Tabulate the cost of each of these targets.")
     ] = None,
@@ -80,6 +83,8 @@ def command(
     check_output(output, () if frontier or headroom else (".toml",))
     if keep and installed:
         raise ModelError("give either --keep or --installed")
+    if bool(frontier) + headroom + continuous > 1:
+        raise ModelError("give only one of --frontier, --headroom and --continuous")
     if headroom:
         return planning.headroom(network, values(target), method, as_json, output)
     settings: dict[str, Any] = {
@@ -110,4 +115,4 @@ def command(
         return planning.frontier(
             network, options.numbers(frontier, "a target"), settings, as_json, output
         )
-    return planning.plan(network, values(target), settings, every_row, as_json, output)
+    return planning.plan(network, values(target), settings, continuous, every_row, as_json, output)

@@ -7,6 +7,7 @@ import numpy as np
 import typer
 
 from .. import _planning
+from .._errors import ModelError
 from .._io import write
 from .._io.results import frame_records, plan_document
 from .._network import Network
@@ -25,12 +26,13 @@ def plan(
     network: Network,
     target: Any,
     settings: dict[str, Any],
+    continuous: bool,
     every_row: bool,
     as_json: bool,
     output: Path | None,
 ) -> None:
     with working() as warned:
-        found = _planning.plan(network, target, **settings)
+        found = (_rounded if continuous else _planning.plan)(network, target, **settings)
         if not as_json:
             warned[:] = [w for w in warned if str(w.message) != " ".join(found.notes)]
     as_model = output is not None and output.suffix.lower() == ".toml"
@@ -90,6 +92,19 @@ def headroom(
 
     answer = {"name": network.name, "headroom": factor if np.isfinite(factor) else None}
     deliver(answer | {"rows": [answer]}, ("rows",), show, as_json, output)
+
+
+def _rounded(network: Network, target: Any, *, seed: int, **settings: Any) -> _planning.Plan:
+    from .. import programs
+
+    for name in ("mean_target", "budget", "revenue", "objective", "scenarios", "failures"):
+        if settings[name]:
+            what = name.replace("_", " ")
+            raise ModelError(f"--continuous finds the least cost at one load, with no {what}")
+    terms = ("cost", "module", "modules", "setup_cost", "installed", "minimum", "maximum", "frozen")
+    model = programs.capacity(network, target, **{name: settings[name] for name in terms})
+    programs.solve_ipopt(model)
+    return _planning.rounded_plan(model, seed=seed)
 
 
 def _show(found: _planning.Plan, every_row: bool) -> None:

@@ -64,6 +64,7 @@ def test_a_plan_saved_as_a_model_meets_its_target(cli, tmp_path):
         (["staffing", "--objective", "profit"], "Profit:"),
         (["two-routes", "--modules", "4:3,10:6", "--scenario", "peak=1.5"], "peak"),
         (["two-routes", "--frontier", "10%,1%"], "per-link rule"),
+        (["two-routes", "--continuous", "--module", 5], "met: planned by erlang"),
         (["hospital", "--headroom"], "only if the loads fall"),
         ([FIXTURES / "loop.n2p", "--failures"], "disconnect"),
     ],
@@ -91,6 +92,7 @@ def test_plans_that_cannot_hold_exit_with_1(cli):
         (["loss", FIXTURES / "islands.gml"], "--traffic"),
         (["plan", "two-routes", "--target", "150%"], "between 0 and 1"),
         (["plan", "two-routes", "--cost", "lfet=2"], "'left'"),
+        (["plan", "two-routes", "--continuous", "--budget", 9], "no budget"),
         (["plan", "two-routes", "--unknown"], "--unknown"),
     ],
 )
