@@ -27,3 +27,10 @@ class SolverError(LossoptError):
 
 class LossoptWarning(UserWarning):
     """An answer was returned, with a caveat that the caller should see."""
+
+
+def is_interrupt(error: BaseException | None) -> bool:
+    """Whether Ctrl-C caused this. One that lands in a kernel comes out as a SystemError."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)

@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from .._errors import LossoptError, ModelError
+from .._errors import LossoptError, ModelError, is_interrupt
 
 COMMANDS = ("loss", "plan", "compare", "simulate", "report", "sweep", "convert", "erlang")
 
@@ -43,6 +43,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
         remark("error", str(error) or "out of memory")
         sys.exit(2 if isinstance(error, ModelError) else 1)
+    except SystemError as error:
+        if not is_interrupt(error):
+            raise
+        sys.exit(130)
 
 
 def _show_version(wanted: bool) -> None:

@@ -47,6 +47,8 @@ class Question:
         return ratio - SIGNIFICANT * noise > 1 + 1e-12
 
     def confirmed(self, result: Result) -> bool:
+        if is_estimate(result):
+            return False
         ratio, noise = self.ratios(result)
         return not self.missed(result).any() and bool((ratio + 2 * noise <= MARGIN).all())
 
@@ -59,6 +61,11 @@ class Question:
         if (ratio - 4 * noise > 1).any():  # it will be planned again, from these figures
             wanted = np.maximum(wanted, 2 * PRECISION * ratio)
         return float((noise / wanted).max() ** 2)
+
+
+def is_estimate(result: Result) -> bool:
+    """Whether the check had to make do with an approximation, which confirms nothing."""
+    return result.stderr is None and result.method != "exact"
 
 
 def check(question: Question) -> Result:

@@ -33,7 +33,7 @@ class Plan:
         results: The check of each scenario, by name.
         binding: For each link, the scenario that most resists taking capacity off it, or None.
         disconnected: For each failure that cuts routes off, their names. No target covers them.
-        status: "met", "missed", or "unconfirmed" if the losses are too rare to sample.
+        status: "met", "missed", or "unconfirmed" if the losses can be neither summed nor sampled.
         notes: Caveats, in words.
     """
 

@@ -75,8 +75,12 @@ class Search:
             self._follow(self.best, True)
         if self._rough:
             self._descend()
-        while self._improve():
-            pass
+        # On links of millions, single units would go on gaining next to nothing for hours.
+        patience, before = 2 * self._tries, self.merit(self.best)
+        while patience and self._improve():
+            after = self.merit(self.best)
+            patience -= np.allclose(after[:2], before[:2], rtol=1e-5, atol=0)
+            before = after
         return self.best
 
     def _offer(self, rungs: Ints) -> bool:

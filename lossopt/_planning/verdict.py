@@ -9,7 +9,7 @@ from .._errors import InfeasibleError
 from .._result import Result
 from .._types import Floats, Ints
 from .._workers import Runner, in_order
-from .check import Question, check
+from .check import Question, check, is_estimate
 from .problem import Problem
 from .result import Plan
 from .search import Search
@@ -61,10 +61,11 @@ class Verdict:
             if not case.counts.all()
         }
         earned = (problem.worth() * problem.loads * (1 - self.loss)).sum()
+        too_large = any(map(is_estimate, self.results))
         remarks = {
             "missed": f"The plan misses a target, by a factor of {self.worst_ratio:.3g}.",
             "unconfirmed": "The check found no target missed, but could not confirm them all: "
-            "the losses are too rare to sample.",
+            f"{'the network is too large' if too_large else 'the losses are too rare'} to sample.",
         }
         notes = [*notes, *([remarks[self.status]] if self.status in remarks else [])]
         if cut:

@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-from .._errors import LossoptError
+from .._errors import LossoptError, is_interrupt
 from .._network import Network
 from .._progress import progress
 from .._solve import solve
@@ -43,6 +43,8 @@ class Job:
                 warnings.simplefilter("ignore")  # the notes hold what they say
                 return self._rows(dict(settings))
         except Exception as error:  # one case must not end a long sweep, whatever its fault
+            if is_interrupt(error):
+                raise KeyboardInterrupt from None
             kind = "" if isinstance(error, LossoptError) else f"{type(error).__name__}: "
             return [[None] * (len(self.columns()) - 1) + [_one_line(f"{kind}{error}")]]
 

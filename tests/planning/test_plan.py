@@ -205,3 +205,11 @@ def test_headroom_is_where_the_first_target_breaks():
     assert solve(TWO.scaled(lossopt.headroom(TWO, 0.05))).loss.max() == pytest.approx(
         0.05, rel=1e-5
     )
+
+
+def test_a_plan_that_only_an_estimate_can_check_is_unconfirmed(monkeypatch):
+    monkeypatch.setattr("lossopt._methods.poisson_tables.MOST_ENTRIES", 10)
+    net = graphs.full_mesh(6, 1, 80, 2)
+    with pytest.warns(LossoptWarning, match="too large to sample"):
+        found = plan(net, 0.01)
+    assert (found.status, found.meets_targets) == ("unconfirmed", False)

@@ -63,6 +63,15 @@ def test_a_killed_command_resumes(cli, tmp_path):
     assert pd.read_csv(path)["load_factor"].tolist() == list(range(1, 401))
 
 
+def test_ctrl_c_in_a_kernel_is_not_saved_as_a_failed_case(tmp_path):
+    def estimator(network):
+        raise SystemError from KeyboardInterrupt()
+
+    with pytest.raises(KeyboardInterrupt):
+        sweep(TWO, "plan", methods=[estimator], output=tmp_path / "sweep.csv")
+    assert pd.read_csv(tmp_path / "sweep.csv").empty
+
+
 def test_another_sweeps_file_is_refused_and_kept(saved):
     path = saved("")
     sweep(TWO, output=path)
