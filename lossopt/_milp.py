@@ -1,4 +1,4 @@
-"""Linear and integer programs through HiGHS: silent, and bounded by work, not by the clock."""
+"""Integer programs through HiGHS, which is kept silent."""
 
 from typing import Any
 
@@ -14,14 +14,9 @@ def minimise(
     matrix: Any,
     rows: tuple[Any, Any],
     columns: tuple[Any, Any],
-    integer: Any = False,
-    *,
-    nodes: int | None = None,
-) -> Floats | None:
-    """The x of least cost with `matrix @ x` and x within their (low, high) bounds; None if none.
-
-    With `nodes`, the search stops after that many and gives the best x found.
-    """
+    integer: Any,
+) -> Floats:
+    """The x of least cost with `matrix @ x` and x within their (low, high) bounds."""
     import highspy
 
     matrix = sparse.csc_array(matrix, dtype=np.float64)
@@ -33,19 +28,15 @@ def minimise(
     model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
     model.a_matrix_.value_ = matrix.data
     whole = np.full(width, integer, np.bool_)
-    if whole.any():
-        kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
-        model.integrality_ = [kinds[flag] for flag in whole.tolist()]
+    kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+    model.integrality_ = [kinds[flag] for flag in whole.tolist()]
     solver = highspy.Highs()
     options = {"output_flag": False, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-10}
-    for name, value in (options | ({} if nodes is None else {"mip_max_nodes": nodes})).items():
+    for name, value in options.items():
         solver.setOptionValue(name, value)
     solver.passModel(model)
     solver.run()
-    status, known = solver.getModelStatus(), highspy.HighsModelStatus
-    if status not in (known.kOptimal, known.kSolutionLimit, known.kInfeasible):
+    if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
         raise SolverError(f"HiGHS stopped with the status {solver.modelStatusToString(status)!r}")
-    if status == known.kInfeasible or not solver.getSolution().value_valid:
-        return None
     x = np.array(solver.getSolution().col_value)
     return np.where(whole, np.round(x), x)

@@ -30,12 +30,10 @@ _ATTEMPTS = ((1.0, 6, 60), (0.5, 10, 300), (0.3, 0, 1500), (0.05, 0, 6000))
 
 @dataclass(frozen=True)
 class Estimate:
-    """The fixed point of one part. `stiffness` is the most that others narrow each link's law."""
+    """The fixed point of one part."""
 
     loss: Floats
     link_blocking: Floats
-    pair: Floats
-    stiffness: Floats
     rounds: int
     rounded: bool
 
@@ -50,7 +48,7 @@ def solve_knapsack(network: Network) -> Result:
 
 def _solve(network: Network, method: str) -> Result:
     reduced = presolve(network)
-    found = [estimate(part, corrected=method == "correlated") for part in reduced.parts]
+    found = [_estimate(part, method) for part in reduced.parts]
     rounding = "Some call sizes share no handy unit, so they were rounded to a fine grid."
     return Result(
         network=network,
@@ -62,18 +60,17 @@ def _solve(network: Network, method: str) -> Result:
     )
 
 
-def estimate(part: Part, *, corrected: bool = True, tolerance: float = _TOLERANCE) -> Estimate:
+def _estimate(part: Part, name: str) -> Estimate:
     n_links = len(part.capacity)
-    name = "correlated" if corrected else "knapsack"
     if n_links > MOST_LINKS:
         raise TooLargeError(
             f"{name!r} takes at most {MOST_LINKS:,} connected links, and this network has "
             f"{n_links:,}; use 'erlang' or 'gibbs'"
         )
-    iteration = _Iteration(part, corrected and n_links > 1)
+    iteration = _Iteration(part, name == "correlated" and n_links > 1)
     with blas_threads(n_links), np.errstate(all="ignore"):
         for attempt in _ATTEMPTS:
-            if iteration.run(*attempt, tolerance):
+            if iteration.run(*attempt):
                 return iteration.estimate()
     raise ConvergenceError(f"{name!r} did not converge on this network; use 'gibbs'")
 
@@ -106,7 +103,7 @@ class _Iteration:
         centre[:] = sum_by(classes.link, carried * classes.size)
         return state
 
-    def run(self, share: float, memory: int, rounds: int, tolerance: float) -> bool:
+    def run(self, share: float, memory: int, rounds: int) -> bool:
         state = self.start()
         mixer = Anderson(len(state), memory or 1)
         best = np.inf
@@ -117,7 +114,7 @@ class _Iteration:
             size = np.abs(step * weight).max() / share
             if not np.isfinite(size):
                 return False
-            if size < tolerance:
+            if size < _TOLERANCE:
                 return True
             if size > 0.5 or size > 10 * best or not memory:
                 mixer.forget()
@@ -146,7 +143,7 @@ class _Iteration:
         spread = spread_matrix(starts, links, sizes, x, len(capacity))
         own = spread.diagonal()
         coupling = Coupling(spread, np.maximum(1 / variance - m / (mean * own) - kappa, 0.0))
-        self.found = log_acceptance, carried, pair, kappa * own
+        self.found = log_acceptance, carried, pair
 
         step, weight = np.zeros(len(state)), np.ones(len(state))
         _, kappa_step, centre_step, pair_step = self.split(step)
@@ -165,7 +162,7 @@ class _Iteration:
         return step, weight
 
     def estimate(self) -> Estimate:
-        log_acceptance, carried, pair, stiffness = self.found
+        log_acceptance, carried, pair = self.found
         classes, starts = self.classes, self.arrays[0][:-1]
         terms, refused = log_acceptance[classes.of_entry], -np.expm1(log_acceptance)
         loss = -np.expm1(pair + np.add.reduceat(terms, starts))
@@ -175,7 +172,7 @@ class _Iteration:
         loss = loss.clip(np.maximum.reduceat(each, starts), np.add.reduceat(each, starts))
         offered = carried * np.exp(-log_acceptance)
         blocking = sum_by(classes.link, offered * refused) / sum_by(classes.link, offered)
-        return Estimate(loss, blocking, pair, stiffness, self.rounds, self.rounded)
+        return Estimate(loss, blocking, self.rounds, self.rounded)
 
 
 @kernel

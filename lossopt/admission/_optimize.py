@@ -110,7 +110,7 @@ def heavy_traffic(network: Network, revenue: Any = None) -> Ints:
     whole = whole_units(network.usage, capacity_of(network))
     value = plan_input(network, "revenue", revenue)
     calls = _milp.minimise(-value, whole.usage, (0, whole.capacity), (0, np.inf), True)
-    return np.asarray(calls).astype(np.int64)
+    return calls.astype(np.int64)
 
 
 def _best_partition(network: Network, revenue: Floats) -> Partition:
@@ -136,7 +136,7 @@ def _best_partition(network: Network, revenue: Floats) -> Partition:
         (0, np.concatenate([most, np.ones(len(route))])),
         np.arange(matrix.shape[1]) < len(load),
     )
-    return Partition(np.asarray(found)[: len(load)] * size)
+    return Partition(found[: len(load)] * size)
 
 
 def _best_rule(
