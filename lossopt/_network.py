@@ -169,13 +169,17 @@ class Network:
         )
 
 
-def capacity_of(network: Network) -> Floats:
-    """The capacities, which every question but planning needs."""
+def require_network(network: Any) -> None:
     if not isinstance(network, Network):
         raise ModelError(
             f"expected a Network, not {type(network).__name__}; "
             "make one with Network, from_graph or read"
         )
+
+
+def capacity_of(network: Network) -> Floats:
+    """The capacities, which every question but planning needs."""
+    require_network(network)
     if network.capacity is None:
         raise ModelError(
             "the network has no capacities (none installed); give them, or let `plan` choose them"

@@ -11,7 +11,7 @@ from ._errors import TooLargeError
 from ._limits import kept_free, reservations, whole_part
 from ._network import Network, capacity_of
 from ._policies import LeastLoaded, MostAvailable, Sticky
-from ._types import Floats, Ints
+from ._types import Floats, Ints, starts_of
 from ._units import MOST_UNITS, whole_units
 
 SEQUENTIAL, LEAST_LOADED, MOST_AVAILABLE, STICKY = range(4)
@@ -48,7 +48,7 @@ def candidate_paths(network: Network) -> tuple[Paths, Floats]:
         links += [usage.indices[usage.indptr[r] : usage.indptr[r + 1]], *others]
         counts[r] += len(others)
     hops = np.fromiter(map(len, links), np.int64)
-    paths_at, entries_at = (np.concatenate([[0], np.cumsum(n)]) for n in (counts, hops))
+    paths_at, entries_at = (starts_of(n) for n in (counts, hops))
     link = np.fromiter(chain.from_iterable(links), np.int64)
     route = np.repeat(np.repeat(np.arange(len(counts)), counts), hops)
     is_first = np.repeat(np.isin(np.arange(len(hops)), paths_at), hops)

@@ -12,6 +12,7 @@ from ._types import Floats
 
 Catalogue: TypeAlias = tuple[tuple[float, float], ...]
 
+BASE = "base"  # the scenario of the network's own load
 ROUTE_FIELDS = ("target", "revenue")
 LINK_FIELDS = ("cost", "module", "setup_cost", "installed", "minimum", "maximum")
 
@@ -120,6 +121,10 @@ def scenario_loads(scenarios: Any, routes: Sequence[str], load: Floats) -> dict[
             given = load * _checks.amount(given, f"the factor on the {what}")
         loads[str(name)] = _checks.per_item(given, what, "route", routes, default=load)
     return loads
+
+
+def failure_name(scenario: str, link: str) -> str:
+    return f"{link} down" if scenario == BASE else f"{scenario}, {link} down"
 
 
 def _is_pair(item: Any) -> bool:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ._jit import kernel
 from ._network import Network, capacity_of
-from ._types import Bools, Floats, Ints, Sparse
+from ._types import Bools, Floats, Ints, Sparse, starts_of
 from ._units import whole_units
 
 NEVER_FITS, ALWAYS_FITS = -1, -2
@@ -87,7 +87,7 @@ def reduce(usage: Sparse, capacity: Floats, load: Floats, watch: int | None = No
         keep[watch], twin[watch] = rows[0][watch + 1] > rows[0][watch], watch
 
     live &= keep[links]
-    kept_starts = np.concatenate([[0], np.cumsum(live)])[starts]
+    kept_starts = starts_of(live)[starts]
     first = _first_equal_route(kept_starts, links[live], sizes[live])
     component = _components(kept_starts, links[live], len(capacity))
     kept = sparse.csc_array((sizes[live], links[live], kept_starts), usage.shape)

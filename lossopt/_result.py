@@ -63,6 +63,11 @@ class Result:
         load = self.network.load
         return float(load @ self.loss / load.sum()) if load.any() else 0.0
 
+    @property
+    def _noise(self) -> Floats:
+        """`stderr`, or zeros where nothing was sampled."""
+        return np.zeros_like(self.loss) if self.stderr is None else self.stderr
+
     def to_frame(self) -> "pd.DataFrame":
         """One row for each route, indexed by its name."""
         import pandas as pd

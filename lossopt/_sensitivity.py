@@ -119,7 +119,7 @@ def link_gains(result: Result) -> tuple[Floats, str]:
     plain = network.routing is None and network.admission is None
     if plain and network.n_links <= 12:
         with contextlib.suppress(TooLargeError):
-            exact.within(network, 3e7)
+            exact.within(network, exact.QUICK_WORK)
             return sensitivity(network, method="exact").gain, "exact"
     work = network.n_links * network.usage.nnz
     if plain and ((network.usage.data == 1).all() or work > 3e5):

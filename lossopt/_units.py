@@ -98,3 +98,14 @@ def _whole_link(sizes: list[float], capacity: float) -> tuple[list[int], int, fl
         return [int(size / unit) for size in exact], int(room / unit), float(unit)
     counts, whole, cell = on_grid(exact, room, MOST_UNITS)
     return counts, whole, float(cell)
+
+
+def size_classes(links: Ints, sizes: Ints, n_links: int) -> tuple[Ints, Ints, Ints, Ints]:
+    """Group entries by link, and then by ascending size.
+
+    Returns each link's first class, each class's link and size, and each entry's class.
+    """
+    distinct, rank = np.unique(sizes, return_inverse=True)
+    keys, of_entry = np.unique(links.astype(np.int64) * len(distinct) + rank, return_inverse=True)
+    link, size = keys // len(distinct), distinct[keys % len(distinct)]
+    return np.searchsorted(link, np.arange(n_links + 1)), link, size, of_entry

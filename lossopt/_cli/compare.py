@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Set methods side by side, with times and errors."""
     from .._compare import compare
-    from .._io.results import frame_records
+    from .._io.results import frame_records, records
     from .._wording import percent
     from .answers import check_output, deliver, headline
     from .output import long_table, say, working
@@ -38,16 +38,13 @@ def command(
     reference, summary = frame.attrs["reference"], frame.attrs["summary"]
     best = reference if reference in frame else next(iter(frame.dropna(axis=1)), frame.columns[0])
     routes = frame.assign(load=network.load, loss=frame[best])[["load", "loss", *frame.columns]]
-    capacities = [] if network.capacity is None else network.capacity.tolist()
     answer = {
         "name": network.name,
         "reference": reference,
         "method": best,
         "methods": [{"name": name, **row} for name, row in summary.items()],
         "routes": frame_records(routes.rename_axis("name")),
-        "links": [
-            {"name": n, "capacity": c} for n, c in zip(network.link_names, capacities, strict=True)
-        ],
+        "links": records(network.link_names, {"capacity": network.capacity}),
     }
 
     def show() -> None:

@@ -23,25 +23,15 @@ def command(
 ) -> None:
     """Turn any source into a model file, or print it as one."""
     from .._io.model_writer import model_text, write
+    from .._io.results import records
     from .output import print_json
 
     if output is not None:
         write(network, output)
     if as_json:
-        capacities = (
-            [None] * network.n_links if network.capacity is None else network.capacity.tolist()
-        )
-        routes = zip(network.route_names, network.load.tolist(), strict=True)
-        print_json(
-            {
-                "name": network.name,
-                "routes": [{"name": name, "load": load, "loss": None} for name, load in routes],
-                "links": [
-                    {"name": n, "capacity": c}
-                    for n, c in zip(network.link_names, capacities, strict=True)
-                ],
-            }
-        )
+        routes = records(network.route_names, {"load": network.load, "loss": None})
+        links = records(network.link_names, {"capacity": network.capacity})
+        print_json({"name": network.name, "routes": routes, "links": links})
     elif output is None:
         typer.echo(model_text(network).encode(errors="backslashreplace"), nl=False)
     else:

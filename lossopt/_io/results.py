@@ -39,8 +39,8 @@ def document(result: Result) -> dict[str, Any]:
     if result.log_normaliser is not None:
         summary["log_normaliser"] = _finite(result.log_normaliser)
     return summary | {
-        "routes": _records(network.route_names, result._columns()),
-        "links": _records(network.link_names, links),
+        "routes": records(network.route_names, result._columns()),
+        "links": records(network.link_names, links),
         "notes": list(result.notes),
     }
 
@@ -51,7 +51,7 @@ def plan_document(plan: "Plan") -> dict[str, Any]:
     if plan.target is not None:
         for route, target in zip(result["routes"], plan.target.tolist(), strict=True):
             route["target"] = target
-    links = _records(plan.network.link_names, plan._columns())
+    links = records(plan.network.link_names, plan._columns())
     for link, bought in zip(links, plan.modules, strict=True):
         link["modules"] = [{"size": size, "count": count} for size, count in bought.items()]
     routing = plan.network.routing
@@ -113,7 +113,7 @@ def _finite(value: Any) -> Any:
     return float(value) if math.isfinite(value) else None
 
 
-def _records(names: Sequence[str], columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+def records(names: Sequence[str], columns: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [
         {"name": name}
         | {key: None if values is None else _finite(values[i]) for key, values in columns.items()}

@@ -8,7 +8,7 @@ from .._errors import ModelError
 from .._network import Network, capacity_of, require_product_form
 from .._types import Floats
 from .._units import whole_units
-from ..link._erlang import log_odds
+from ..link._erlang import exponent
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,5 +39,5 @@ def bounds(network: Network) -> Bounds:
             "the bounds hold only if each link's calls are of one size, and those of link "
             f"{network.link_names[usage.indices[large[0]]]!r} are not; use 'exact' or 'gibbs'"
         )
-    y = np.logaddexp(0.0, log_odds(usage @ network.load, whole.capacity.astype(np.float64)))
+    y = exponent(usage @ network.load, whole.capacity.astype(np.float64))
     return Bounds(-np.expm1(-y), -np.expm1(-np.add.reduceat(y[usage.indices], usage.indptr[:-1])))

@@ -10,7 +10,7 @@ from .._kelly import KellyUnits, kelly_units
 from .._network import Network
 from .._result import Result
 from .._types import Floats, sum_by
-from ..link._erlang import log_odds
+from ..link._erlang import exponent
 from .kelly_newton import exponents
 
 _MOST_SUBSTITUTIONS = 10_000
@@ -59,8 +59,8 @@ def newton_exponents(units: KellyUnits, load: Floats) -> tuple[Floats, int]:
 
 def _loss(units: KellyUnits, y: Floats) -> Floats:
     usage = units.usage
-    exponent = np.add.reduceat(usage.data * y[usage.indices], usage.indptr[:-1])
-    return np.where(units.fits, -np.expm1(-exponent), 1.0)
+    total = np.add.reduceat(usage.data * y[usage.indices], usage.indptr[:-1])
+    return np.where(units.fits, -np.expm1(-total), 1.0)
 
 
 def _blocking(units: KellyUnits, y: Floats) -> Floats:
@@ -76,10 +76,10 @@ def _substitute(network: Network, units: KellyUnits) -> BracketedResult:
     is_open = units.capacity > 0
 
     def substitute(y: Floats) -> Floats:
-        exponent = np.minimum(y[entries.row] - (units.usage.T @ y)[entries.col], 300.0)
-        flow = entries.data * load[entries.col] * np.exp(exponent)
+        thinning = np.minimum(y[entries.row] - (units.usage.T @ y)[entries.col], 300.0)
+        flow = entries.data * load[entries.col] * np.exp(thinning)
         offered = sum_by(entries.row, flow, len(y))
-        return np.where(is_open, np.logaddexp(0.0, log_odds(offered, units.capacity)), 0.0)
+        return np.where(is_open, exponent(offered, units.capacity), 0.0)
 
     low = np.zeros(network.n_links)
     high = substitute(low)

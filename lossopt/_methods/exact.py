@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 # In multiplications, of which one core does about 1e9 a second.
 MOST_WORK = 1e11
+QUICK_WORK = 3e7  # little enough to repeat in a search
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

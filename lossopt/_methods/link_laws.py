@@ -16,7 +16,7 @@ from .._errors import TooLargeError
 from .._jit import kernel
 from .._presolve import Part
 from .._types import Floats, Ints
-from .._units import on_grid
+from .._units import on_grid, size_classes
 from ..link._occupancy import MOST_CELLS, fill_weights
 
 MOST_WORK = 2e9
@@ -65,10 +65,7 @@ def find_classes(part: Part) -> Classes:
     if sizes.max() == 1:
         every = np.arange(n_links + 1)
         return Classes(every, every[:-1], np.ones(n_links, np.int64), links, 0)
-    distinct, rank = np.unique(sizes, return_inverse=True)
-    keys, of_entry = np.unique(links * len(distinct) + rank, return_inverse=True)
-    link, size = keys // len(distinct), distinct[keys % len(distinct)]
-    first = np.searchsorted(link, np.arange(n_links + 1))
+    first, link, size, of_entry = size_classes(links, sizes, n_links)
     cells = np.where(np.diff(first) > 1, part.capacity, 0)
     if cells.max() > MOST_CELLS or cells @ np.diff(first).astype(np.float64) > MOST_WORK:
         raise TooLargeError(

@@ -7,7 +7,7 @@ import numpy as np
 from .._errors import TooLargeError
 from .._jit import kernel
 from .._presolve import Part
-from .._types import Floats, Ints
+from .._types import Floats, Ints, starts_of
 
 MOST_ENTRIES = 60_000_000
 
@@ -27,7 +27,7 @@ def table_starts(part: Part) -> Ints:
             f"sampling keeps a table entry for each number of calls on each route, at most "
             f"{MOST_ENTRIES:,} in all, and this network needs more; use 'correlated' or 'erlang'"
         )
-    return np.concatenate([[0], np.cumsum(lengths)])
+    return starts_of(lengths)
 
 
 def poisson_weights(load: float, most: int) -> tuple[Floats, float]:

@@ -18,7 +18,7 @@ from .._network import Network
 from .._presolve import Part, presolve
 from .._progress import report
 from .._result import Result
-from .._types import Floats, Ints
+from .._types import Floats, Ints, starts_of
 from .kelly_newton import rough_prices
 from .poisson_tables import poisson_weights, table_ends
 
@@ -115,21 +115,17 @@ def _build(part: Part, x: Floats) -> tuple[_Field, Ints]:
         if work > MOST_WORK:
             raise _too_large()
     field = _Field(
-        edges_at=_offsets(edge_counts),
-        states_at=_offsets([len(weight) for weight in weights]),
-        units_at=_offsets([len(column) for column in units]),
-        message_at=_offsets(side),
-        link_edges_at=_offsets(np.bincount(edge_link)),
+        edges_at=starts_of(edge_counts),
+        states_at=starts_of([len(weight) for weight in weights]),
+        units_at=starts_of([len(column) for column in units]),
+        message_at=starts_of(side),
+        link_edges_at=starts_of(np.bincount(edge_link)),
         link_edges=np.argsort(edge_link, kind="stable"),
         group=np.repeat(np.arange(len(groups)), edge_counts),
         units=np.concatenate(units),
         weight=np.concatenate(weights),
     )
     return field, route_group
-
-
-def _offsets(lengths: list[int] | Ints) -> Ints:
-    return np.concatenate([[0], np.cumsum(lengths)])
 
 
 def _too_large() -> TooLargeError:

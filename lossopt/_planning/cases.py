@@ -9,14 +9,13 @@ import numpy as np
 from .._errors import TooLargeError
 from .._jit import kernel
 from .._network import Network
-from .._plan_inputs import scenario_loads
+from .._plan_inputs import BASE, failure_name, scenario_loads
 from .._types import Bools, Floats, Ints, sum_by
-from .._units import whole_units
+from .._units import size_classes, whole_units
 from ..graphs._reroute import without_link
 from ..link._erlang import log_odds_and_idle
 from ..link._occupancy import MOST_CELLS, fill_weights
 
-BASE = "base"
 CLOSED = 30.0  # -log(acceptance) of a call that never fits
 _CELLS_A_CALL = 48
 
@@ -50,7 +49,7 @@ def find_cases(network: Network, scenarios: Any, failures: bool) -> list[Case]:
     for j, link in enumerate(network.link_names if failures else ()):
         failed, cut = without_link(network, j)
         for name, load in loads.items():
-            title = f"{link} down" if name == BASE else f"{name}, {link} down"
+            title = failure_name(name, link)
             cases.append(Case(title, failed.replace(load=load * ~cut), j, ~cut))
     return cases
 
@@ -82,9 +81,7 @@ class LinkView:
         )
         self.cell = np.where(is_fine, smallest / _CELLS_A_CALL, self.unit)
         cells = np.round(usage.data / self.cell[links]).astype(np.int64)
-        (self.link, self.size), of_entry = np.unique([links, cells], axis=1, return_inverse=True)
-        self.of_entry = of_entry.ravel()
-        self.first = np.searchsorted(self.link, np.arange(n_links + 1))
+        self.first, self.link, self.size, self.of_entry = size_classes(links, cells, n_links)
         if (ceiling / self.cell)[np.diff(self.first) > 1].max(initial=0) > MOST_CELLS:
             raise TooLargeError(
                 f"a link with calls of several sizes may have {MOST_CELLS:,} units at most"
@@ -100,7 +97,7 @@ class LinkView:
     def exponents(self, offered: Floats, capacities: Floats) -> Floats:
         """-log(acceptance) of each class, with a column for each column of links' capacities."""
         cells = np.floor(capacities / self.cell[:, None] * (1 + 1e-12)).astype(np.int64)
-        return _exponents(self.first, np.ascontiguousarray(self.size), offered, cells)
+        return _exponents(self.first, self.size, offered, cells)
 
 
 @kernel

@@ -35,7 +35,7 @@ class Question:
 
     def ratios(self, result: Result) -> tuple[Floats, Floats]:
         """Loss and standard error over the target: for each route, and last for the mean."""
-        stderr = 0 * result.loss if result.stderr is None else result.stderr
+        stderr = result._noise
         load = self.network.load
         limits = np.append(self.target, self.mean_target)
         # The routes' errors are taken to move together, which overstates the mean's.

@@ -14,9 +14,6 @@ from .._policies import Partition
 from .._solve import METHODS, solve
 from .._types import Floats
 
-# `exact` is the estimator while one solve takes under about 20 ms.
-_QUICK_WORK = 3e7
-
 
 def choose(method: Any, network: Network) -> Any:
     """Settle "auto" for a network at about its planned capacities."""
@@ -33,7 +30,7 @@ def choose(method: Any, network: Network) -> Any:
             else "exact"
         )
     try:
-        exact.within(network, _QUICK_WORK)
+        exact.within(network, exact.QUICK_WORK)
     except TooLargeError:
         return "correlated"
     return "exact"

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks
 from .._errors import ConvergenceError, InfeasibleError, LossoptWarning, ModelError
-from .._network import Network, capacity_of, plan_input
+from .._network import Network, plan_input, require_network
 from .._workers import Runner, runner
 from . import estimators
 from .cases import Case, find_cases
@@ -84,8 +84,7 @@ def plan(
     >>> plan(read("two-routes"), target="1%").capacity
     array([13., 24., 16.])
     """
-    if not isinstance(network, Network):
-        capacity_of(network)
+    require_network(network)
     goal = _goal(network, target, mean_target, budget, revenue, objective)
     terms = link_terms(
         network,

@@ -75,7 +75,7 @@ class Plan:
         """Each route's greatest checked loss over the scenarios, its standard error, and where."""
         names, results = list(self.results), list(self.results.values())
         loss = np.array([result.loss for result in results])
-        stderr = np.array([0 * r.loss if r.stderr is None else r.stderr for r in results])
+        stderr = np.array([r._noise for r in results])
         for name, routes in self.disconnected.items():
             loss[names.index(name), np.isin(self.network.route_names, routes)] = -1
         at = loss.argmax(axis=0), np.arange(loss.shape[1])

@@ -38,7 +38,7 @@ class Verdict:
         self.results: list[Result] = in_order(run, check, questions)
         pairs = list(zip(questions, self.results, strict=True))
         self.loss = np.array([result.loss for result in self.results])
-        self.stderr = np.array([0 * r.loss if r.stderr is None else r.stderr for r in self.results])
+        self.stderr = np.array([r._noise for r in self.results])
         self.worst_ratio = max(question.ratios(result)[0].max() for question, result in pairs)
         if any(question.missed(result).any() for question, result in pairs):
             self.status = "missed"

@@ -7,7 +7,8 @@ import numpy as np
 from .._errors import TooLargeError
 from .._jit import kernel
 from .._paths import Paths
-from .._types import Floats, Ints, sum_by
+from .._types import Floats, Ints, starts_of, sum_by
+from .._units import size_classes
 from ..link._knapsack import fill_idle_law
 from .rates import Laws
 
@@ -19,10 +20,8 @@ class Links:
 
     def __init__(self, paths: Paths) -> None:
         self.capacity = paths.capacity
-        sizes, rank = np.unique(paths.size, return_inverse=True)
-        keys, self.row_of = np.unique(paths.link * len(sizes) + rank, return_inverse=True)
-        self.link, self.size = keys // len(sizes), sizes[keys % len(sizes)]
-        self.first = np.searchsorted(self.link, np.arange(len(self.capacity) + 1))
+        classes = size_classes(paths.link, paths.size, len(self.capacity))
+        self.first, self.link, self.size, self.row_of = classes
         self.lengths = self.capacity[self.link] + 1
         if (
             max(self.lengths.sum(dtype=np.float64), self.capacity.sum(dtype=np.float64))
@@ -32,8 +31,8 @@ class Links:
                 "the approximation keeps a rate for each whole unit of each link and call size, "
                 f"at most {MOST_CELLS:,} in all; use 'simulate'"
             )
-        self.row_at = np.concatenate([[0], np.cumsum(self.lengths)])
-        self.law_at = np.concatenate([[0], np.cumsum(self.capacity + 2)])
+        self.row_at = starts_of(self.lengths)
+        self.law_at = starts_of(self.capacity + 2)
 
     def spread(self, by_row: Any) -> Any:
         return np.repeat(by_row, self.lengths)

@@ -14,8 +14,8 @@ import numpy as np
 from .. import _checks
 from .._errors import ModelError, TooLargeError
 from .._io.model_writer import model_text
-from .._network import Network, capacity_of
-from .._plan_inputs import scenario_loads
+from .._network import Network, capacity_of, require_network
+from .._plan_inputs import BASE, failure_name, scenario_loads
 from .._policies import Rule
 from .._progress import report
 from .._solve import METHODS
@@ -71,7 +71,8 @@ def sweep(
     [0.26, 0.554]
     """
     _checks.choice(task, "task", TASKS)
-    if task != "plan" or not isinstance(network, Network):
+    require_network(network)
+    if task != "plan":
         capacity_of(network)
     fixed = dict(options or {}) | ({"failures": True} if failures and task == "plan" else {})
     job = Job(
@@ -148,13 +149,13 @@ def _axes(
 
 
 def _scenarios(network: Network, given: Any, failures: bool) -> dict[str, tuple[Floats, int]]:
-    stored = {"base": network.load} | (network.plan_inputs.scenarios or {})
+    stored = {BASE: network.load} | (network.plan_inputs.scenarios or {})
     if given is True:
         loads = stored
     elif isinstance(given, Mapping):
         loads = scenario_loads(given, network.route_names, network.load)
     else:
-        names = [given] if isinstance(given, str) else given or ["base"]
+        names = [given] if isinstance(given, str) else given or [BASE]
         for name in names:
             _checks.choice(name, "scenario", stored)
         loads = {name: stored[name] for name in names}
@@ -164,7 +165,7 @@ def _scenarios(network: Network, given: Any, failures: bool) -> dict[str, tuple[
         for (name, load), (j, link) in itertools.product(
             loads.items(), enumerate(network.link_names)
         ):
-            result[f"{link} down" if name == "base" else f"{name}, {link} down"] = load, j
+            result[failure_name(name, link)] = load, j
     return result
 
 

@@ -17,7 +17,7 @@ from .._methods.poisson_tables import erlang_table
 from .._network import Network, capacity_of, plan_input
 from .._policies import AdmissionPolicy, CompleteSharing, Partition, Reservation, Thresholds
 from .._progress import report
-from .._types import Floats, Ints
+from .._types import Floats, Ints, starts_of
 from .._units import whole_units
 from ._evaluate import Evaluation, evaluate, fields, losses, under
 from ._markov import Process
@@ -121,7 +121,7 @@ def _best_partition(network: Network, revenue: Floats) -> Partition:
     most = np.minimum(most_calls(network), load + 10 * np.sqrt(load) + 30).astype(np.int64)
     if most.sum() > 1e6:
         raise TooLargeError("the best partition is sought among at most a million calls' places")
-    offsets = np.concatenate([[0], np.cumsum(most + 1)])
+    offsets = starts_of(most + 1)
     gains = np.delete(-np.diff(erlang_table(np.array(load), offsets)), offsets[1:-1] - 1)
     route = np.repeat(np.arange(len(load)), most)
     value = gains * (revenue * load)[route]

@@ -20,7 +20,7 @@ from .._network import Path
 from .._policies import RoutingPolicy
 from .._progress import report
 from .._topology import Topology
-from .._types import Floats, Sparse
+from .._types import Floats, Sparse, starts_of
 
 DEFAULT_CANDIDATES = 3
 
@@ -152,7 +152,7 @@ def usage_of(paths: Sequence[Sequence[int]], sizes: Floats, n_links: int) -> Spa
     """The usage matrix of routes that take one size on every link of their path."""
     hops = np.fromiter(map(len, paths), np.int64, len(paths))
     links = np.fromiter(chain.from_iterable(paths), np.int64)
-    starts = np.concatenate([[0], np.cumsum(hops)])
+    starts = starts_of(hops)
     return sparse.csc_array((np.repeat(sizes, hops), links, starts), (n_links, len(paths)))
 
 

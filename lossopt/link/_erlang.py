@@ -65,6 +65,11 @@ def _log_odds_each(load: Floats, servers: Floats) -> Floats:
     return result
 
 
+def exponent(load: Floats, servers: Floats) -> Floats:
+    """y = -log(1 - B), for the arrays that `log_odds` takes."""
+    return np.logaddexp(0.0, log_odds(load, servers))
+
+
 @kernel
 def log_odds_and_idle(a: float, c: float) -> tuple[float, float]:
     """log(B / (1 - B)) and the mean number of idle servers, for load a and c servers.

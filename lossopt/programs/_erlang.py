@@ -11,7 +11,7 @@ from .._errors import SolverError
 from .._kelly import kelly_units
 from .._network import Network, require_product_form
 from .._types import Floats, Sparse
-from ..link._erlang import log_odds, log_odds_and_idle, log_poisson
+from ..link._erlang import exponent, log_odds_and_idle, log_poisson
 from ..link._inverses import LOAD, root
 from ._ipopt import solve_ipopt
 
@@ -31,7 +31,7 @@ def erlang_dual(network: Network) -> Any:
     load, links = network.load * units.fits, network.link_names
     offered = units.usage @ load
     busy = np.flatnonzero(offered > 0)
-    start = np.logaddexp(0.0, log_odds(offered, units.capacity)).clip(1e-3, 1.0)
+    start = exponent(offered, units.capacity).clip(1e-3, 1.0)
 
     model = pyo.ConcreteModel(name="erlang_dual")
     model.y = pyo.Var(links, initialize=0.0, bounds=(0, None))
@@ -76,7 +76,7 @@ def ipopt_exponents(network: Network) -> tuple[Floats, int]:
     steps = solve_ipopt(model, tol=1e-12, acceptable_tol=1e-9).iterations
     y = np.array([variable.value for variable in model.y.values()])
     offered = units.usage @ (load * np.exp(-(units.usage.T @ y))) * np.exp(y)
-    again = np.where(offered > 0, np.logaddexp(0.0, log_odds(offered, units.capacity)), 0.0)
+    again = np.where(offered > 0, exponent(offered, units.capacity), 0.0)
     if np.abs(again - y).max() > 1e-6:
         raise SolverError("IPOPT's point is not the Erlang fixed point; use solver='newton'")
     # The barrier holds a tiny y off its bound; one substitution gives it in full.

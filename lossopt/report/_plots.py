@@ -29,7 +29,7 @@ def plot_losses(subject: Any, target: Any = None, ax: Any = None) -> Any:
     limits = targets(result.network, getattr(subject, "target", None) if target is None else target)
     order = np.argsort(-result.loss, kind="stable")
     loss, limits, rank = result.loss[order], limits[order], np.arange(1, len(order) + 1)
-    noise = 0 * loss if result.stderr is None else 1.96 * result.stderr[order]
+    noise = 1.96 * result._noise[order]
     misses = loss - noise > limits
     if len(loss) <= MOST_BARS:
         ax = axes(ax, 1.5 + 0.25 * len(loss))

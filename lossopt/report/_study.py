@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks
 from .._errors import ConvergenceError, InfeasibleError, TooLargeError
-from .._network import Network, capacity_of
+from .._network import Network, require_network
 from .._planning import Plan, plan
 from .._planning.check import SIGNIFICANT
 from .._planning.terms import targets
@@ -30,8 +30,7 @@ class Study:
 
 
 def study(network: Network, target: Any, method: str, seed: int, **options: Any) -> Study:
-    if not isinstance(network, Network):
-        capacity_of(network)
+    require_network(network)
     limits = targets(network, target)
     aim = f"the target of {percent(limits[0])}" if np.ptp(limits) == 0 else "its target"
     if network.capacity is None:
@@ -42,7 +41,7 @@ def study(network: Network, target: Any, method: str, seed: int, **options: Any)
         ]
         return Study(found.result, limits, np.zeros(len(limits), np.bool_), found, True, verdict)
     result = solve(network, method, seed=seed)
-    misses = result.loss - (0 if result.stderr is None else SIGNIFICANT * result.stderr) > limits
+    misses = result.loss - SIGNIFICANT * result._noise > limits
     worst = np.argsort(-result.loss / limits, kind="stable")
     about = f"The worst, {network.route_names[worst[0]]!r}, loses {percent(result.loss[worst[0]])}."
     if not misses.any():
