@@ -1,6 +1,7 @@
 """The report as one HTML file that needs no network."""
 
 import base64
+import dataclasses
 import io
 import os
 import warnings
@@ -60,7 +61,9 @@ def write_page(path: str | os.PathLike[str], page: str) -> None:
 
 
 def render(found: Study) -> str:
-    result, network = found.result, found.result.network
+    # The map and the link table both show the blocking, which can take a solve to find.
+    result = dataclasses.replace(found.result, link_blocking=link_blocking(found.result))
+    found, network = dataclasses.replace(found, result=result), result.network
     bars = min(network.n_links, MOST_BARS)
     routes = 1.4 + 0.25 * network.n_routes if network.n_routes <= MOST_BARS else 3.2
     noise = None if result.stderr is None else result.stderr.sum() / max(result.loss.sum(), 1e-300)
