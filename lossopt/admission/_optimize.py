@@ -136,7 +136,7 @@ def _best_partition(network: Network, revenue: Floats) -> Partition:
         (0, np.concatenate([most, np.ones(len(route))])),
         np.arange(matrix.shape[1]) < len(load),
     )
-    return Partition(found[: len(load)] * size)
+    return Partition((found[: len(load)] * size).tolist())
 
 
 def _best_rule(
