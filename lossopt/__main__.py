@@ -1,3 +1,3 @@
-from ._cli import main
+from lossopt.cli import main
 
 main()

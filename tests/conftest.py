@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import settings
 
-from lossopt._cli import main
+from lossopt.cli import main
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=50)
 settings.load_profile("seeded")

@@ -1,9 +1,17 @@
 """Admission control: what a policy loses and earns, and which policy earns most."""
 
-from .._policies import CompleteSharing, CoordinateConvex, Partition, Reservation, Rule, Thresholds
-from ._evaluate import Evaluation, evaluate
-from ._markov import DecisionTable
-from ._optimize import Optimum, compare_policies, heavy_traffic, optimize
+from lossopt.model.policies import (
+    CompleteSharing,
+    CoordinateConvex,
+    Partition,
+    Reservation,
+    Rule,
+    Thresholds,
+)
+
+from .evaluation import Evaluation, evaluate
+from .markov import DecisionTable
+from .optimum import Optimum, compare_policies, heavy_traffic, optimize
 
 __all__ = [
     "CompleteSharing",

@@ -1,19 +1,10 @@
 """Networks from NetworkX graphs and from generators, and the graphs of a network."""
 
-from ._build import from_graph
-from ._demands import Demand
-from ._generators import (
-    full_mesh,
-    kelly_scale,
-    line,
-    random_mesh,
-    random_test_bed,
-    ring,
-    star,
-    tree,
-)
-from ._reroute import with_routing
-from ._views import factor_graph, link_graph, to_graph
+from .build import from_graph
+from .demands import Demand
+from .generators import full_mesh, kelly_scale, line, random_mesh, random_test_bed, ring, star, tree
+from .reroute import with_routing
+from .views import factor_graph, link_graph, to_graph
 
 __all__ = [
     "Demand",

@@ -1,8 +1,8 @@
 """Plots, which return Matplotlib axes, and the HTML report."""
 
-from ._map import plot_network
-from ._page import write_report
-from ._plots import (
+from .network_map import plot_network
+from .page import write_report
+from .plots import (
     plot_comparison,
     plot_frontier,
     plot_load,

@@ -108,7 +108,7 @@ def test_an_interrupted_write_keeps_the_output_file(cli, saved, monkeypatch):
         scratch.write_text("half")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("lossopt._io.results._write_text", interrupt)
+    monkeypatch.setattr("lossopt.io.results._write_text", interrupt)
     path = saved("old")
     assert cli("loss", "two-routes", "-o", path).status != 0
     assert [each.read_text() for each in path.parent.iterdir()] == ["old"]

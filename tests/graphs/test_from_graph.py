@@ -8,7 +8,7 @@ import pytest
 
 from lossopt import LeastLoaded, ModelError, Network, Sequential, from_graph
 from lossopt.graphs import Demand, to_graph, with_routing
-from lossopt.graphs._reroute import without_link
+from lossopt.graphs.reroute import without_link
 
 
 def links_of(network, r):

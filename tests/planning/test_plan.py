@@ -208,7 +208,7 @@ def test_headroom_is_where_the_first_target_breaks():
 
 
 def test_a_plan_that_only_an_estimate_can_check_is_unconfirmed(monkeypatch):
-    monkeypatch.setattr("lossopt._methods.poisson_tables.MOST_ENTRIES", 10)
+    monkeypatch.setattr("lossopt.product_form.poisson_tables.MOST_ENTRIES", 10)
     net = graphs.full_mesh(6, 1, 80, 2)
     with pytest.warns(LossoptWarning, match="too large to sample"):
         found = plan(net, 0.01)

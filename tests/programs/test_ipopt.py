@@ -8,7 +8,7 @@ from scipy.special import digamma
 
 import lossopt
 from lossopt import ModelError, SolverError, programs, solve
-from lossopt.programs._tape import Tape
+from lossopt.programs.tape import Tape
 from tests.reference import random_network
 
 

@@ -1,6 +1,0 @@
-"""Read networks from the files that people have, and write models and results."""
-
-from .model_writer import write
-from .sources import bundled_models, read
-
-__all__ = ["bundled_models", "read", "write"]

@@ -1,0 +1,1 @@
+"""Fixed points that see each link through its own law."""

@@ -1,0 +1,1 @@
+"""Methods that start from the most likely state: the limit, slices and contours."""

@@ -1,0 +1,1 @@
+"""Methods that draw states from the product form."""

@@ -1,0 +1,1 @@
+"""lossopt's own model file, in TOML or JSON."""

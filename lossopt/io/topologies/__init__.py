@@ -1,0 +1,1 @@
+"""Graph files, and the files of other network tools."""

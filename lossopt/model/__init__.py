@@ -1,0 +1,1 @@
+"""The data that all else shares: networks, policies, planning terms and results."""

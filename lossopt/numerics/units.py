@@ -1,0 +1,111 @@
+"""Count each link in whole units, so that "does the call fit?" is exact arithmetic."""
+
+import functools
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+
+from lossopt.support.arrays import Floats, Ints, Sparse
+
+# Whole counts stay exact as floats, with room to add a few of them.
+MOST_UNITS = 2**50
+
+
+@dataclass(frozen=True)
+class WholeUnits:
+    """Usage (CSC) and capacity as integers. One whole unit of link j is ``unit[j]`` given ones."""
+
+    usage: Sparse
+    capacity: Ints
+    unit: Floats
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def as_fraction(value: float) -> Fraction:
+    """The simple fraction that a float stands for: 0.1 is 1/10, and so is 0.3 - 0.2."""
+    exact = Fraction(value)
+    for digits in range(16):
+        simple = exact.limit_denominator(10**digits)
+        if abs(simple - exact) <= exact * Fraction(1, 10**15):
+            return simple
+    return exact
+
+
+def whole_units(usage: Sparse, capacity: Floats) -> WholeUnits:
+    """Count each link in the largest unit that divides all its calls, rounding capacity down.
+
+    Sizes with no common unit, such as random floats, go on a grid of about 15 digits. A call that
+    is larger than its link stays larger, though its size may be cut.
+    """
+    sizes, links = usage.data, usage.indices
+    too_large = sizes > capacity[links] * (1 + 2e-15)
+    plain = (capacity == np.floor(capacity)) & (capacity <= MOST_UNITS)
+    plain[links[sizes != np.floor(sizes)]] = False
+
+    counts = np.where(plain[links] & ~too_large, sizes, 0).astype(np.int64)
+    divisor = np.ones(len(capacity), np.int64)
+    if counts.max(initial=0) > 1:
+        divisor[:] = 0
+        np.gcd.at(divisor, links, counts)
+        divisor[divisor == 0] = 1
+        counts //= divisor[links]
+    whole = np.where(plain, capacity, 0).astype(np.int64) // divisor
+    unit = divisor.astype(np.float64)
+
+    if not plain.all():
+        entries = np.flatnonzero(~plain[links] & ~too_large)
+        entries = entries[np.argsort(links[entries], kind="stable")]
+        for group in np.split(entries, np.flatnonzero(np.diff(links[entries])) + 1):
+            if group.size:
+                j = links[group[0]]
+                distinct, which = np.unique(sizes[group], return_inverse=True)
+                scaled, whole[j], unit[j] = _whole_link(distinct.tolist(), float(capacity[j]))
+                counts[group] = np.array(scaled)[which]
+    counts[too_large] = whole[links[too_large]] + 1
+    return WholeUnits(sparse.csc_array((counts, links, usage.indptr), usage.shape), whole, unit)
+
+
+def on_grid(
+    sizes: list[Fraction], capacity: Fraction, cells: float
+) -> tuple[list[int], int, Fraction]:
+    """Round a link to at most `cells` cells. Returns sizes, capacity and the width of a cell."""
+    most = Fraction(cells) / capacity
+    # A scale with many small factors leaves halves, sixths and tenths exact.
+    smooth = next(n for n in (720_720_000, 5_040_000, 25_200, 360, 60, 1) if n <= most or n == 1)
+    scale = smooth * Fraction(2) ** math.floor(math.log2(most / smooth))
+    whole = math.floor(capacity * scale)
+    rounded = []
+    for size in sizes:
+        count = round(size * scale)
+        gap = size * scale - count
+        # Six calls of 0.166667 do not fit into 1, so a near miss must not become a tie.
+        if 0 < abs(gap) < Fraction(1, 20):
+            count += 1 if gap > 0 else -1
+        rounded.append(min(max(count, 1), whole))
+    return rounded, whole, 1 / scale
+
+
+def _whole_link(sizes: list[float], capacity: float) -> tuple[list[int], int, float]:
+    exact, room = [as_fraction(size) for size in sizes], as_fraction(capacity)
+    unit = Fraction(
+        math.gcd(*(size.numerator for size in exact)),
+        math.lcm(*(size.denominator for size in exact)),
+    )
+    if room / unit <= MOST_UNITS:
+        return [int(size / unit) for size in exact], int(room / unit), float(unit)
+    counts, whole, cell = on_grid(exact, room, MOST_UNITS)
+    return counts, whole, float(cell)
+
+
+def size_classes(links: Ints, sizes: Ints, n_links: int) -> tuple[Ints, Ints, Ints, Ints]:
+    """Group entries by link, and then by ascending size.
+
+    Returns each link's first class, each class's link and size, and each entry's class.
+    """
+    distinct, rank = np.unique(sizes, return_inverse=True)
+    keys, of_entry = np.unique(links.astype(np.int64) * len(distinct) + rank, return_inverse=True)
+    link, size = keys // len(distinct), distinct[keys % len(distinct)]
+    return np.searchsorted(link, np.arange(n_links + 1)), link, size, of_entry

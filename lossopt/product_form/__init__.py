@@ -1,0 +1,1 @@
+"""What the methods for the product form share: presolve, tables and starting points."""

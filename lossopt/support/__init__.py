@@ -1,0 +1,1 @@
+"""Checks, wording, progress, compilation and workers. Nothing here knows of networks."""
