@@ -2,8 +2,11 @@
 
 import argparse
 import importlib
+from pathlib import Path
 
-SECTIONS = ("speed", "accuracy", "plans", "policies", "methods", "claims")
+SECTIONS = sorted(
+    path.stem for path in Path(__file__).parent.glob("*.py") if "\ndef main(" in path.read_text()
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,9 +1,11 @@
-"""Let a package import each of its public names when it is first used."""
+"""How a package exports its public names: on first use, and under its own path."""
 
 import importlib
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
+
+_Class = TypeVar("_Class", bound=type)
 
 
 def lazy_names(
@@ -23,3 +25,13 @@ def lazy_names(
         return value
 
     return public, load, lambda: public
+
+
+def public(package: str) -> Callable[[_Class], _Class]:
+    """Make a class show, and pickle, under the package that exports it."""
+
+    def rename(exported: _Class) -> _Class:
+        exported.__module__ = package
+        return exported
+
+    return rename
