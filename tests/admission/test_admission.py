@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 import lossopt
-from lossopt import ModelError, Network, TooLargeError, _chain, admission
+from lossopt import ModelError, Network, TooLargeError, admission
 from lossopt.admission import (
     CompleteSharing,
     CoordinateConvex,
@@ -14,6 +14,7 @@ from lossopt.admission import (
     evaluate,
     optimize,
 )
+from lossopt.numerics import markov_chain
 from tests.reference import enumerate_states, random_network
 
 WARD = Network([[1, 3]], [12], [8, 2], holding=[1, 2])
@@ -119,7 +120,7 @@ def test_the_best_partition_is_the_best_of_all_splits():
 def test_sweeps_agree_with_factorisation(monkeypatch):
     net = Network([[1, 2, 3]], [20], [9, 4, 3], holding=[1, 4, 0.5])
     direct = optimize(net, [1, 3, 8])
-    monkeypatch.setattr(_chain, "_WIDEST_CUT", 0)
+    monkeypatch.setattr(markov_chain, "_WIDEST_CUT", 0)
     assert optimize(net, [1, 3, 8]).loss == pytest.approx(direct.loss, rel=1e-7)
 
 
