@@ -1,7 +1,10 @@
 """What `lossopt plan` runs and prints."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import typer
@@ -16,11 +19,83 @@ from lossopt.support.wording import counted, figure, percent
 from .answers import deliver, headline
 from .output import long_table, say, working
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _VERDICTS = {
     "met": "Every target is met",
     "missed": "Some targets are MISSED",
     "unconfirmed": "No target is seen to be missed, but not all are confirmed",
 }
+
+
+PLAN_SUFFIXES = (".toml", ".html", ".htm")
+
+
+@contextmanager
+def planning_work(as_json: bool) -> Iterator[list[planning.Plan]]:
+    """`working`, less the warnings that the notes of the plans put in the list will repeat."""
+    plans: list[planning.Plan] = []
+    with working() as warned:
+        yield plans
+        if not as_json:
+            repeated = {text for each in plans for text in (" ".join(each.notes), *each.notes)}
+            warned[:] = [warning for warning in warned if str(warning.message) not in repeated]
+
+
+def deliver_plan(found: planning.Plan, every_row: bool, as_json: bool, output: Path | None) -> None:
+    """Print a plan and save it. Exit with status 1 if it misses a target."""
+    suffix = "" if output is None else output.suffix.lower()
+    deliver(
+        plan_document(found),
+        ("links", "routes", "scenarios"),
+        lambda: _show(found, every_row),
+        as_json,
+        None if suffix in PLAN_SUFFIXES else output,
+    )
+    if output is not None and suffix == ".toml":
+        write(found.network, output)
+    elif output is not None and suffix in PLAN_SUFFIXES:
+        from lossopt.report import write_report
+
+        write_report(found.network, output, found.target)
+    if found.status == "missed":
+        raise typer.Exit(1)
+
+
+def deliver_frontier(
+    network: Network, frame: "pd.DataFrame", as_json: bool, output: Path | None
+) -> None:
+    """Print and save the table that `frontier` gives."""
+
+    def cell(column: str, value: Any) -> str:
+        if isinstance(value, str):
+            return value
+        return percent(value) if column.endswith(("target", "loss")) else figure(value)
+
+    def show() -> None:
+        headline(network)
+        titles = {"baseline_cost": "per-link rule", "status": "check"}
+        header = [titles.get(column, column.replace("_", " ")) for column in frame.columns]
+        rows = [list(map(cell, frame.columns, row)) for row in frame.to_numpy()]
+        long_table(header, rows, None, "")
+
+    answer = {"name": network.name, "frontier": frame_records(frame)}
+    deliver(answer, ("frontier",), show, as_json, output)
+
+
+def deliver_headroom(network: Network, factor: float, as_json: bool, output: Path | None) -> None:
+    """Print and save the factor by which the loads may grow."""
+
+    def show() -> None:
+        headline(network)
+        if math.isinf(factor):
+            return say("The capacities meet every target however the loads grow.")
+        when = "until the loads grow" if factor >= 1 else "only if the loads fall"
+        return say(f"The capacities meet every target {when} by {abs(factor - 1):.1%}.")
+
+    answer = {"name": network.name, "headroom": factor if math.isfinite(factor) else None}
+    deliver(answer | {"rows": [answer]}, ("rows",), show, as_json, output)
 
 
 def plan(
@@ -32,23 +107,9 @@ def plan(
     as_json: bool,
     output: Path | None,
 ) -> None:
-    with working() as warned:
-        found = (_rounded if continuous else planning.plan)(network, target, **settings)
-        if not as_json:
-            warned[:] = [w for w in warned if str(w.message) != " ".join(found.notes)]
-    as_model = output is not None and output.suffix.lower() == ".toml"
-    tables = ("links", "routes", "scenarios")
-    deliver(
-        plan_document(found),
-        tables,
-        lambda: _show(found, every_row),
-        as_json,
-        None if as_model else output,
-    )
-    if output is not None and as_model:
-        write(found.network, output)
-    if found.status == "missed":
-        raise typer.Exit(1)
+    with planning_work(as_json) as plans:
+        plans.append((_rounded if continuous else planning.plan)(network, target, **settings))
+    deliver_plan(plans[0], every_row, as_json, output)
 
 
 def frontier(
@@ -60,24 +121,7 @@ def frontier(
 ) -> None:
     with working():
         frame = planning.frontier(network, targets, **settings)
-
-    def show() -> None:
-        headline(network)
-        forms = (percent, figure, figure, percent, percent, str)
-        rows = [
-            [form(cell) for form, cell in zip(forms, row, strict=True)] for row in frame.to_numpy()
-        ]
-        long_table(
-            ["target", "cost", "per-link rule", "worst loss", "mean loss", "check"], rows, None, ""
-        )
-
-    deliver(
-        {"name": network.name, "frontier": frame_records(frame)},
-        ("frontier",),
-        show,
-        as_json,
-        output,
-    )
+    deliver_frontier(network, frame, as_json, output)
 
 
 def headroom(
@@ -85,14 +129,7 @@ def headroom(
 ) -> None:
     with working():
         factor = planning.headroom(network, target, method=method)
-
-    def show() -> None:
-        headline(network)
-        when = "until the loads grow" if factor >= 1 else "only if the loads fall"
-        say(f"The capacities meet every target {when} by {abs(factor - 1):.1%}.")
-
-    answer = {"name": network.name, "headroom": factor if np.isfinite(factor) else None}
-    deliver(answer | {"rows": [answer]}, ("rows",), show, as_json, output)
+    deliver_headroom(network, factor, as_json, output)
 
 
 def _rounded(network: Network, target: Any, *, seed: int, **settings: Any) -> planning.Plan:

@@ -49,7 +49,8 @@ def setup_rates(
     m is one addition. `thrifty` is the paper's first algorithm: it forms each product of equation
     11 afresh. The second keeps running products.
     """
-    kind, paths_at, entries_at, link, _, need, _, capacity = paths
+    kind, paths_at, entries_at = paths.kind, paths.paths_at, paths.entries_at
+    link, need, capacity = paths.link, paths.need, paths.capacity
     widest = np.diff(paths_at).max()
     depth = laws.top.max() + 2 if kind in (LEAST_LOADED, MOST_AVAILABLE) else 2
     rival = 0 if kind == MOST_AVAILABLE else 1
