@@ -6,12 +6,35 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from lossopt.support.arrays import Floats, Ints, Sparse
+from lossopt.support.arrays import Bools, Floats, Ints, Sparse
 
 # Whole counts stay exact as floats, with room to add a few of them.
 MOST_UNITS = 2**50
+# A float stands for the fraction within 1e-15 of it (see `as_fraction`), so a ratio of two floats
+# may be off by twice that.
+_ROUNDING = 2e-15
+
+
+def fits(units: ArrayLike, capacity: ArrayLike, *, error: float = _ROUNDING) -> Bools:
+    """Whether so many units fit, as they would in exact arithmetic: 3 * 0.1 fits into 0.3.
+
+    `error` is the relative error of the inputs, for those that come from a solver or a long sum.
+    """
+    return np.asarray(units) <= with_slack(capacity, error=error)
+
+
+def calls_that_fit(capacity: ArrayLike, size: ArrayLike, *, error: float = _ROUNDING) -> Floats:
+    """The most calls of this size that fit, by the rule of `fits`."""
+    ratio = np.divide(capacity, size)
+    return np.where(fits(np.ceil(ratio), ratio, error=error), np.ceil(ratio), np.floor(ratio))
+
+
+def with_slack(capacity: ArrayLike, *, error: float = _ROUNDING) -> Floats:
+    """The largest sum of floats that `fits` lets into this capacity."""
+    return np.asarray(capacity, np.float64) * (1 + error)
 
 
 @dataclass(frozen=True)
@@ -41,7 +64,7 @@ def whole_units(usage: Sparse, capacity: Floats) -> WholeUnits:
     is larger than its link stays larger, though its size may be cut.
     """
     sizes, links = usage.data, usage.indices
-    too_large = sizes > capacity[links] * (1 + 2e-15)
+    too_large = ~fits(sizes, capacity[links])
     plain = (capacity == np.floor(capacity)) & (capacity <= MOST_UNITS)
     plain[links[sizes != np.floor(sizes)]] = False
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from lossopt.model.network import Network, capacity_of
-from lossopt.numerics.units import whole_units
+from lossopt.numerics.units import calls_that_fit, fits, whole_units
 from lossopt.support.arrays import Bools, Floats, Sparse
 
 # Past this many units to the smallest call, sizes have no natural common unit.
@@ -33,13 +33,13 @@ def kelly_units(network: Network) -> KellyUnits:
     """
     usage, given = network.usage, capacity_of(network)
     sizes, links = usage.data, usage.indices
-    fits = np.logical_and.reduceat(sizes <= given[links] * (1 + 2e-15), usage.indptr[:-1])
+    route_fits = np.logical_and.reduceat(fits(sizes, given[links]), usage.indptr[:-1])
     unit = np.ones(len(given))
     fractional = np.zeros(len(given), np.bool_)
     fractional[links[sizes != np.floor(sizes)]] = True
-    capacity = np.maximum(np.floor(given), np.floor(np.minimum(given, 1e12) * (1 + 2e-15)))
+    capacity = calls_that_fit(given, 1.0)
     if not fractional.any():
-        return KellyUnits(usage, capacity, unit, fits)
+        return KellyUnits(usage, capacity, unit, route_fits)
 
     whole = whole_units(usage, given)
     smallest = np.full(len(given), np.inf)
@@ -49,4 +49,4 @@ def kelly_units(network: Network) -> KellyUnits:
     capacity[fractional] = whole.capacity[fractional] / step
     counted = np.where(fractional[links], whole.usage.data * (whole.unit / unit)[links], sizes)
     matrix = sparse.csc_array((counted, links, usage.indptr), usage.shape)
-    return KellyUnits(matrix, capacity, unit, fits)
+    return KellyUnits(matrix, capacity, unit, route_fits)
