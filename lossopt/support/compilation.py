@@ -1,59 +1,85 @@
 """The one way in which lossopt compiles hot loops."""
 
 import contextlib
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.extending import typeof_impl
 
-from .progress import report
+from lossopt.errors import is_interrupt
+
+from .fingerprint import fingerprint
+from .kernel_cache import KernelCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-COMPILING = "Compiling numerical kernels; this happens once"
-
 
 def kernel(function: _Function) -> _Function:
-    """Compile with Numba, cached on disk, without the GIL, and with NumPy's division by zero."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the install nor the home folder can hold a cache
-        return cast(_Function, numba.njit(**options)(function))
-    _load_quickly(getattr(compiled, "_cache", None))
-    return cast(_Function, compiled)
+    """Compile with Numba, cached on disk, without the GIL, and with NumPy's division by zero.
 
-
-def _load_quickly(cache: Any) -> None:
-    """Skip the half second in which Numba readies its compiler before it reads the cache.
-
-    Cached code needs only the runtime. This leans on Numba's internals, so anything that is not as
-    expected, a cache miss included, takes Numba's own way.
+    Ctrl-C is heard when a kernel returns, so long work calls its kernel in pieces of a second
+    or less.
     """
-    if not hasattr(cache, "_load_overload"):
-        return
-    usual = cache.load_overload
-
-    def load(signature: Any, context: Any) -> Any:
-        with contextlib.suppress(Exception):
-            from numba.core.runtime import rtsys
-
-            rtsys.initialize(context)
-            if (found := cache._load_overload(signature, context)) is not None:
-                return found
-        return usual(signature, context)
-
-    cache.load_overload = load
+    return cast(_Function, Kernel(function))
 
 
-class _Announcer(event.Listener):
-    def on_start(self, happening: Any) -> None:
-        if str(happening.data["dispatcher"].py_func.__module__).startswith("lossopt."):
-            report(COMPILING)
+class Kernel:
+    """A function that is compiled, or read from the cache, when it is first called."""
 
-    def on_end(self, happening: Any) -> None:
-        pass
+    def __init__(self, function: Callable[..., Any]) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func = function
+        self._first_fingerprint: str | None = None
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return self.for_python(*arguments, **keywords)
+        except SystemError as error:
+            if is_interrupt(error):
+                raise KeyboardInterrupt from None
+            raise
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
+
+    @functools.cached_property
+    def for_python(self) -> Any:
+        return self._dispatcher("no_cfunc_wrapper")
+
+    @functools.cached_property
+    def for_kernels(self) -> Any:
+        """Without the code that unpacks Python's arguments, which is slow to compile."""
+        return self._dispatcher("no_cfunc_wrapper", "no_cpython_wrapper")
+
+    def fingerprint(self) -> str:
+        """A digest of the code, and of every kernel and constant that it reaches."""
+        found = fingerprint(self.py_func)
+        self._first_fingerprint = self._first_fingerprint or found
+        if found != self._first_fingerprint:  # what is compiled so far has the old value in it
+            raise ValueError(f"a constant of {self.py_func.__name__} changed while it was in use")
+        return found
+
+    def _dispatcher(self, *savings: str) -> Any:
+        options = {"nogil": True, "error_model": "numpy"}
+        options |= {name: True for name in savings if _is_numba_option(name)}
+        dispatcher = numba.njit(**options)(self.py_func)
+        # Numba has no public hook for a cache. If this one goes, each run compiles anew.
+        with contextlib.suppress(AttributeError):
+            name = f"{self.py_func.__module__}.{self.py_func.__name__}"
+            dispatcher._cache = KernelCache(name, self.fingerprint, options, dispatcher._cache)
+        return dispatcher
 
 
-event.register("numba:compile", _Announcer())
+@typeof_impl.register(Kernel)
+def _type_within_kernels(called: Kernel, context: Any) -> Any:
+    return numba.typeof(called.for_kernels)
+
+
+def _is_numba_option(name: str) -> bool:
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return False
+    return hasattr(CPUTargetOptions, name)

@@ -7,6 +7,8 @@ from typing import TypeAlias
 
 Listener: TypeAlias = Callable[[str, float | None], None]
 
+COMPILING = "Compiling numerical kernels; this happens once"
+
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
