@@ -1,7 +1,7 @@
 """Routing and admission policies, as data that the estimators and the simulator both read."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,8 +9,16 @@ import numpy as np
 
 from lossopt.errors import ModelError
 from lossopt.support import checks
+from lossopt.support.arrays import Amount
+from lossopt.support.exports import public
+from lossopt.support.wording import counted
 
-Amounts: TypeAlias = float | Sequence[float] | Mapping[str, float]
+Amounts: TypeAlias = Amount | Sequence[Amount] | Mapping[str, Amount]
+# One route's chance of trying each of its alternates, or None if it tries them in order.
+RouteShares: TypeAlias = Sequence[Amount] | None
+
+# Shares such as 0.1, 0.2 and 0.7 add up to a hair above 1.
+_SUM_ROUNDING = 1e-9
 
 
 def _plain(values: Any, what: str) -> Any:
@@ -22,14 +30,22 @@ def _plain(values: Any, what: str) -> Any:
 
     if isinstance(values, Mapping):
         return {name: tidy(value) for name, value in values.items()}
-    if isinstance(values, list | tuple) or np.ndim(values):
+    if _is_list(values):
         return tuple(map(tidy, values))
     return tidy(values)
 
 
+def _is_list(values: Any) -> bool:
+    return isinstance(values, list | tuple) or np.ndim(values) > 0
+
+
+@public("lossopt")
 @dataclass(frozen=True, repr=False)
 class RoutingPolicy:
     """How a call chooses between its route's first path and its alternates.
+
+    This is the base of `Sequential`, `LeastLoaded`, `MostAvailable`, `Sticky` and `Relocation`.
+    Give one of those as a network's `routing`.
 
     Args:
         reserve: Units that a call on an alternate path must leave idle on each link: one number,
@@ -38,6 +54,14 @@ class RoutingPolicy:
         max_alternates: Use only this many of each route's alternates.
         candidates: Have `from_graph` offer each demand this many shortest paths, the first
             included.
+
+    Raises:
+        ModelError: A reserve is negative, or a count is not a whole number.
+
+    Examples:
+        >>> import lossopt
+        >>> isinstance(lossopt.LeastLoaded(reserve=2), lossopt.RoutingPolicy)
+        True
     """
 
     reserve: Amounts = 0
@@ -54,21 +78,184 @@ class RoutingPolicy:
         given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
         return f"{type(self).__name__}({', '.join(given)})"
 
+    def _check(
+        self, link_names: Sequence[str], route_names: Sequence[str], alternates: Sequence[Sized]
+    ) -> None:
+        """Raise `ModelError` if the policy does not suit these links, routes and alternates."""
+        checks.per_item(self.reserve, "reserve", "link", link_names, default=0)
 
+
+@public("lossopt")
 class Sequential(RoutingPolicy):
-    """Try the first path, then each alternate in order."""
+    """Try the first path, then each alternate in order.
+
+    Args:
+        reserve: Units that a call on an alternate must leave idle on each link: one number, one
+            for each link, or a mapping by link name.
+        max_alternates: Use only this many of each route's alternates.
+        candidates: Have `from_graph` offer each demand this many shortest paths.
+
+    Examples:
+        >>> import lossopt
+        >>> lossopt.Sequential(reserve=1, max_alternates=2)
+        Sequential(reserve=1, max_alternates=2)
+    """
 
 
+@public("lossopt")
 class LeastLoaded(RoutingPolicy):
-    """Try the first path, then the alternate with the most idle units beyond its reserve."""
+    """Try the first path, then the alternate with the most idle units beyond its reserve.
+
+    A path's idle units are those of its fullest link. Ties go to the earlier alternate.
+
+    Args:
+        reserve: Units that a call on an alternate must leave idle on each link: one number, one
+            for each link, or a mapping by link name.
+        max_alternates: Use only this many of each route's alternates.
+        candidates: Have `from_graph` offer each demand this many shortest paths.
+
+    Examples:
+        >>> import lossopt
+        >>> lossopt.LeastLoaded(reserve=3)
+        LeastLoaded(reserve=3)
+    """
 
 
+@public("lossopt")
 class MostAvailable(RoutingPolicy):
-    """Take the path with the most idle units, the first path having no precedence but in ties."""
+    """Take the path that has the most idle units left once the call is on it.
+
+    A path's idle units are those of its fullest link. The first path has no precedence, except
+    that ties go to the earlier path.
+
+    Args:
+        reserve: Units that a call on an alternate must leave idle on each link: one number, one
+            for each link, or a mapping by link name.
+        max_alternates: Use only this many of each route's alternates.
+        candidates: Have `from_graph` offer each demand this many shortest paths.
+
+    Examples:
+        >>> import lossopt
+        >>> lossopt.MostAvailable(reserve=0, candidates=3)
+        MostAvailable(reserve=0, candidates=3)
+    """
 
 
+@public("lossopt")
 class Sticky(RoutingPolicy):
-    """Try the first path, then one remembered alternate, redrawn at random when it fails."""
+    """Try the first path, then one remembered alternate.
+
+    If that fails too the call is lost, and the route draws at random the alternate that it will
+    remember next. This is dynamic alternative routing.
+
+    Args:
+        reserve: Units that a call on an alternate must leave idle on each link: one number, one
+            for each link, or a mapping by link name.
+        max_alternates: Use only this many of each route's alternates.
+        candidates: Have `from_graph` offer each demand this many shortest paths.
+
+    Examples:
+        >>> import lossopt
+        >>> lossopt.Sticky(reserve=2)
+        Sticky(reserve=2)
+    """
+
+
+@public("lossopt")
+@dataclass(frozen=True, init=False, repr=False)
+class Relocation(RoutingPolicy):
+    """Try the first path, then one alternate that is drawn with given chances.
+
+    The call is lost if that alternate has no room either, or if none is drawn.
+
+    Args:
+        shares: For each route, the chance that a refused call tries each of its alternates. They
+            may sum to less than 1. Give a list with an entry for every route, or a mapping by
+            route name. A route whose entry is None, or that the mapping leaves out, tries all its
+            alternates in order, as under `Sequential`.
+        reserve: Units that a call on an alternate must leave idle on each link: one number, one
+            for each link, or a mapping by link name.
+        max_alternates: Use only this many of each route's alternates. A call that draws a later
+            one is lost.
+        candidates: Have `from_graph` offer each demand this many shortest paths.
+
+    Raises:
+        ModelError: A share is negative. `Network` raises it too if a route's shares sum to more
+            than 1, or are not as many as its alternates.
+
+    Examples:
+        Of the patients who find Elm full, 60% try Oak. Of Oak's, 25% try Elm.
+
+        >>> import lossopt
+        >>> wards = lossopt.Network(
+        ...     [[1, 0], [0, 1]], [8, 10], [6, 8], holding=[4, 8], link_names=["Elm", "Oak"],
+        ...     alternates=[[["Oak"]], [["Elm"]]], routing=lossopt.Relocation([[0.6], ["25%"]]),
+        ... )
+        >>> wards.routing
+        Relocation(shares=((0.6,), (0.25,)), reserve=0)
+    """
+
+    shares: Sequence[RouteShares] | Mapping[str, RouteShares] = ()
+
+    def __init__(
+        self,
+        shares: Sequence[RouteShares] | Mapping[str, RouteShares],
+        reserve: Amounts = 0,
+        max_alternates: int | None = None,
+        candidates: int | None = None,
+    ) -> None:
+        if isinstance(shares, Mapping):
+            shares = {name: _route_shares(row, repr(name)) for name, row in shares.items()}
+        elif _is_list(shares):
+            shares = tuple(_route_shares(row, str(r)) for r, row in enumerate(shares))
+        else:
+            raise ModelError(f"shares is {shares!r}; give a list for each route, as in [[0.6], []]")
+        object.__setattr__(self, "shares", shares)
+        super().__init__(reserve, max_alternates, candidates)
+
+    def _by_route(self, route_names: Sequence[str]) -> list[Any]:
+        """Each route's shares, or None where it tries its alternates in order."""
+        if isinstance(self.shares, Mapping):
+            for name in self.shares.keys() - set(route_names):
+                raise ModelError(
+                    f"shares names an unknown route {name!r}{checks.suggest(name, route_names)}"
+                )
+            return [self.shares.get(name) for name in route_names]
+        if len(self.shares) != len(route_names):
+            raise ModelError(
+                f"shares has {counted(len(self.shares), 'list')} "
+                f"for {counted(len(route_names), 'route')}"
+            )
+        return list(self.shares)
+
+    def _check(
+        self, link_names: Sequence[str], route_names: Sequence[str], alternates: Sequence[Sized]
+    ) -> None:
+        super()._check(link_names, route_names, alternates)
+        rows = zip(route_names, self._by_route(route_names), alternates, strict=True)
+        for name, shares, paths in rows:
+            if shares is None:
+                continue
+            if len(shares) != len(paths):
+                raise ModelError(
+                    f"route {name!r} has {counted(len(shares), 'share')} "
+                    f"for {counted(len(paths), 'alternate')}"
+                )
+            if sum(shares) > 1 + _SUM_ROUNDING:
+                raise ModelError(
+                    f"the shares of route {name!r} sum to {sum(shares):.10g}; they may sum to at "
+                    "most 1, as in 0.6 or '60%'"
+                )
+
+
+def _route_shares(row: Any, route: str) -> tuple[float, ...] | None:
+    if row is None:
+        return None
+    if not _is_list(row):
+        raise ModelError(
+            f"the shares of route {route} are {row!r}; give a list, with one for each alternate"
+        )
+    return _plain(row, f"a share of route {route}")
 
 
 ROUTING_POLICIES: dict[str, type[RoutingPolicy]] = {
@@ -76,6 +263,7 @@ ROUTING_POLICIES: dict[str, type[RoutingPolicy]] = {
     "least-loaded": LeastLoaded,
     "most-available": MostAvailable,
     "sticky": Sticky,
+    "relocation": Relocation,
 }
 
 
