@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,8 +20,8 @@ from lossopt.model.policies import (
     Reservation,
     Thresholds,
 )
-from lossopt.numerics import integer_programs
-from lossopt.numerics.units import whole_units
+from lossopt.numerics.integer_programs import MOST_NODES, Program, minimise
+from lossopt.numerics.units import WholeUnits, whole_units
 from lossopt.product_form.poisson_tables import erlang_table
 from lossopt.support import checks
 from lossopt.support.arrays import Floats, Ints, starts_of
@@ -117,8 +117,28 @@ def heavy_traffic(network: Network, revenue: Any = None) -> Ints:
     """
     whole = whole_units(network.usage, capacity_of(network))
     value = plan_input(network, "revenue", revenue)
-    calls = integer_programs.minimise(-value, whole.usage, (0, whole.capacity), (0, np.inf), True)
-    return calls.astype(np.int64)
+    return _best_packing(
+        Program(-value, whole.usage, (0, whole.capacity), (0, np.inf), True), whole
+    )
+
+
+def _best_packing(program: Program, whole: WholeUnits) -> Ints:
+    """The calls of each route, in a program whose first rows and columns are those of `whole`."""
+    n_links, n_routes = whole.usage.shape
+    low, high = program.rows[0], np.array(program.rows[1], np.float64)
+    while True:
+        found = minimise(replace(program, rows=(low, high)), mip_feasibility_tolerance=1e-9)
+        if found.status != "optimal" or found.x is None:
+            raise TooLargeError(
+                f"the best packing of these calls was not proved within {MOST_NODES:,} nodes of "
+                "branch and bound; merge routes, or round the call sizes to simpler fractions"
+            )
+        calls = found.x[:n_routes].astype(np.int64)
+        overfull = whole.usage @ calls > whole.capacity
+        if not overfull.any():
+            return calls
+        # A call came in through the solver's tolerance, so close the link by more than that.
+        high[:n_links][overfull] *= 1 - 1e-8
 
 
 def _best_partition(network: Network, revenue: Floats) -> Partition:
@@ -137,14 +157,14 @@ def _best_partition(network: Network, revenue: Floats) -> Partition:
         (np.ones(len(route)), (route, np.arange(len(route)))), (len(load), len(route))
     )
     matrix = sparse.block_array([[whole.usage, None], [-sparse.eye_array(len(load)), places]])
-    found = integer_programs.minimise(
-        np.concatenate([0 * load, -1e3 * value / max(value.max(initial=0), 1e-300)]),
+    program = Program(
+        np.concatenate([0 * load, -value]),
         matrix,
         (0, np.concatenate([whole.capacity, 0 * load])),
         (0, np.concatenate([most, np.ones(len(route))])),
         np.arange(matrix.shape[1]) < len(load),
     )
-    return Partition((found[: len(load)] * size).tolist())
+    return Partition((_best_packing(program, whole) * size).tolist())
 
 
 def _best_rule(
