@@ -1,6 +1,6 @@
 """The targets, prices and limits that a model carries for the planner."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
@@ -8,26 +8,73 @@ import numpy as np
 
 from lossopt.errors import ModelError
 from lossopt.support import checks
-from lossopt.support.arrays import Floats
+from lossopt.support.arrays import Amount, Floats, PerItem
+from lossopt.support.exports import public
+
+from .plan_constraints import parse_constraint
 
 Catalogue: TypeAlias = tuple[tuple[float, float], ...]
 
+# What callers may give. Modules are (size, price) pairs or {size: price}, for all links or by link.
+_Pairs: TypeAlias = Mapping[float, float] | Sequence[Sequence[Amount]]
+Modules: TypeAlias = _Pairs | Sequence[_Pairs] | Mapping[str, _Pairs]
+# Names, positions, or a truth value for each link.
+Links: TypeAlias = str | int | Iterable[str | int]
+# Each is a factor on the load, or loads by route.
+Scenarios: TypeAlias = Mapping[str, PerItem] | Iterable[PerItem]
+
 BASE = "base"  # the scenario of the network's own load
+OBJECTIVES = ("cost", "loss", "profit")
 ROUTE_FIELDS = ("target", "revenue")
+ALL_ROUTE_FIELDS = (*ROUTE_FIELDS, "max_diverted")
 LINK_FIELDS = ("cost", "module", "setup_cost", "installed", "minimum", "maximum")
+_SWITCHES = ("failures", "every_period", "uniform")
+GOAL_FIELDS = ("mean_target", "budget", "objective", *_SWITCHES, "constraints")
 
 
+@public("lossopt")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlanInputs:
-    """Defaults for the arguments of `plan` with the same names.
+    """The terms that a model carries: defaults for the arguments of `plan` with the same names.
 
-    Each takes a scalar, a sequence or a mapping by name. On a `Network` each number field is None
-    or an array in which NaN means "not given"; `frozen` is a tuple of link names; `modules` holds
-    a tuple of (size, price) pairs for each link; `scenarios` maps a name to an array of loads.
+    Each is None unless given, and takes whatever `plan` takes. A `Network` keeps them in the
+    checked form below. In an array, NaN means "not given".
+
+    Attributes:
+        target: The loss that each route may have, as an array by route.
+        revenue: What one carried Erlang earns, by route.
+        max_diverted: The share of each route's calls that may be served on an alternate.
+        cost: The price of one unit, as an array by link.
+        module: The multiple in which capacity is bought, by link.
+        setup_cost: What is paid once for a link that grows, by link.
+        installed: Capacity that is kept free of charge, by link.
+        minimum: The least capacity, by link.
+        maximum: The most capacity, by link.
+        modules: For each link, a tuple of the (size, price) pairs on offer.
+        frozen: A tuple of the names of links that stay as they are.
+        scenarios: More loads to hold for: each name's array by route.
+        mean_target: A target on the share of all load that is lost.
+        budget: The most that may be spent.
+        objective: "cost", "loss" or "profit".
+        failures: Whether to hold for the failure of each single link.
+        every_period: Whether the targets hold in each period of a profile.
+        uniform: Whether all links get one capacity.
+        constraints: A tuple of linear constraints as text, such as "left + right <= 28".
+
+    Raises:
+        ModelError: When a network is made with them, and a value or a name does not suit it.
+
+    Examples:
+        >>> import lossopt
+        >>> terms = lossopt.PlanInputs(target="2%", module=5)
+        >>> lossopt.plan(lossopt.Network([[1]], None, [8], plan_inputs=terms)).capacity
+        array([15.])
     """
 
+    # These are loosely typed because a network replaces what it is given by the checked form.
     target: Any = None
     revenue: Any = None
+    max_diverted: Any = None
     cost: Any = None
     module: Any = None
     setup_cost: Any = None
@@ -37,6 +84,13 @@ class PlanInputs:
     modules: Any = None
     frozen: Any = None
     scenarios: Any = None
+    mean_target: Any = None
+    budget: Any = None
+    objective: str | None = None
+    failures: bool | None = None
+    every_period: bool | None = None
+    uniform: bool | None = None
+    constraints: Any = None
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, PlanInputs) and self._key() == other._key()
@@ -52,9 +106,9 @@ class PlanInputs:
     def _resolved(self, links: Sequence[str], routes: Sequence[str], load: Floats) -> "PlanInputs":
         """The checked, uniform shape that a `Network` holds."""
         values: dict[str, Any] = {}
-        for name in ROUTE_FIELDS + LINK_FIELDS:
+        for name in ALL_ROUTE_FIELDS + LINK_FIELDS:
             if (given := getattr(self, name)) is not None:
-                kind, names = ("route", routes) if name in ROUTE_FIELDS else ("link", links)
+                kind, names = ("route", routes) if name in ALL_ROUTE_FIELDS else ("link", links)
                 array = checks.per_item(
                     given, name, kind, names, positive=name == "module", unset=True
                 )
@@ -62,6 +116,8 @@ class PlanInputs:
                     values[name] = array
         if "target" in values:
             checks.check_targets(values["target"], routes)
+        if "max_diverted" in values:
+            check_diverted_limits(values["max_diverted"], routes)
         if self.modules is not None:
             catalogues = link_catalogues(self.modules, links)
             values["modules"] = catalogues if any(catalogues) else None
@@ -69,7 +125,46 @@ class PlanInputs:
             values["frozen"] = frozen_links(self.frozen, links) or None
         if self.scenarios is not None:
             values["scenarios"] = scenario_loads(self.scenarios, routes, load) or None
-        return PlanInputs(**values)
+        return PlanInputs(**values, **self._resolved_goal(links))
+
+    def _resolved_goal(self, links: Sequence[str]) -> dict[str, Any]:
+        values: dict[str, Any] = {name: switch(getattr(self, name), name) for name in _SWITCHES}
+        if self.mean_target is not None:
+            values["mean_target"] = one_target(self.mean_target, "the mean target")
+        if self.budget is not None:
+            values["budget"] = checks.amount(self.budget, "the budget")
+        if self.objective is not None:
+            checks.choice(self.objective, "objective", OBJECTIVES)
+            values["objective"] = self.objective
+        if self.constraints is not None:
+            several = isinstance(self.constraints, list | tuple)
+            texts = tuple(self.constraints) if several else (self.constraints,)
+            for text in texts:
+                parse_constraint(text, links)
+            values["constraints"] = texts or None
+        return values
+
+
+def switch(value: Any, name: str) -> bool | None:
+    """True, False, or None for "not given"."""
+    if value is not None and (np.ndim(value) or value not in (True, False)):
+        raise ModelError(f"{name} is {value!r:.60}; it must be True or False")
+    return None if value is None else bool(value)
+
+
+def one_target(value: Any, what: str) -> float:
+    share = checks.number(value, what)
+    if not 0 < share < 1:
+        raise ModelError(f"{what} is {share:g}; it must lie between 0 and 1, as in 0.01 or '1%'")
+    return share
+
+
+def check_diverted_limits(limits: Floats, routes: Sequence[str]) -> None:
+    if (bad := np.flatnonzero((limits <= 0) | (limits > 1))).size:
+        raise ModelError(
+            f"max_diverted is {limits[bad[0]]:g} for route {routes[bad[0]]!r}; it must be a share "
+            "above 0 and at most 1, as in 0.05 or '5%'"
+        )
 
 
 def link_catalogues(modules: Any, links: Sequence[str]) -> tuple[Catalogue, ...]:
