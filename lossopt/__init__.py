@@ -36,10 +36,13 @@ if TYPE_CHECKING:
     from .model.plan_inputs import PlanInputs as PlanInputs
     from .model.policies import LeastLoaded as LeastLoaded
     from .model.policies import MostAvailable as MostAvailable
+    from .model.policies import Relocation as Relocation
     from .model.policies import Sequential as Sequential
     from .model.policies import Sticky as Sticky
+    from .model.profile import Profile as Profile
     from .model.result import Result as Result
     from .model.topology import Topology as Topology
+    from .model.words import Words as Words
     from .planning import Plan as Plan
     from .planning import frontier as frontier
     from .planning import headroom as headroom
@@ -66,8 +69,10 @@ else:
             "model.network": "Network",
             "model.plan_inputs": "PlanInputs",
             "planning": "Plan frontier headroom plan rounded_plan",
-            "model.policies": "LeastLoaded MostAvailable Sequential Sticky",
+            "model.policies": "LeastLoaded MostAvailable Relocation Sequential Sticky",
             "support.progress": "progress",
+            "model.profile": "Profile",
+            "model.words": "Words",
             "model.result": "Result",
             "routing": "reduced_load",
             "solving.derivatives": "Sensitivity sensitivity",
