@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lossopt.errors import ConvergenceError, TooLargeError
+from lossopt.link.convolution import convolve, normalise
 from lossopt.model.network import Network
 from lossopt.model.result import Result
 from lossopt.product_form.kelly_newton import rough_prices
@@ -26,6 +27,13 @@ MOST_WORK = 5e9
 MOST_CELLS = 5e7
 _MOST_SWEEPS = 3000
 _TOLERANCE = 1e-11
+# If this many sweeps have not halved the change, the messages swing, and are damped further.
+_SWEEPS_TO_HALVE = 20
+_LEAST_SHARE = 0.1
+# A Poisson law of mean x has underflowed outside a span of about this + that * sqrt(x) calls.
+_SPAN, _SPAN_PER_DEVIATION = 100, 60
+# Convolving two tables of n units takes n * n / 2 steps, or this share of n * n where most are 0.
+_LEAST_DENSITY = 0.03
 
 
 class _Field(NamedTuple):
@@ -42,7 +50,29 @@ class _Field(NamedTuple):
     weight: Floats
 
 
+class _Messages(NamedTuple):
+    """From a link to a group, by the units k that the other groups leave free."""
+
+    at_least: Floats  # the weight of their leaving k or more
+    exactly: Floats
+
+
 def solve(network: Network) -> Result:
+    """Zachary and Ziedins' (1999) Markov random field method, as Thompson sets it out.
+
+    Each pair of neighbouring links has a function theta of the calls that they share, which solves
+    Thompson's equation 5. The answer is exact where the links and routes form a tree.
+
+    Args:
+        network: A network with fixed routes and Poisson arrivals.
+
+    Returns:
+        Each route's loss. `iterations` counts the sweeps over the links.
+
+    Raises:
+        TooLargeError: The links have too many whole units to convolve.
+        ConvergenceError: The messages did not settle.
+    """
     reduced = presolve(network)
     found = [_solve_part(part) for part in reduced.parts]
     return Result(
@@ -57,21 +87,23 @@ def _solve_part(part: Part) -> tuple[Floats, int]:
     starts, _, sizes = part.arrays()
     y, x = rough_prices(part)
     field, route_group = _build(part, x)
-    room, brim = np.ones(field.message_at[-1]), np.zeros(field.message_at[-1])
-    loss, share, before = np.zeros(len(x)), 1.0, math.inf
+    messages = _Messages(np.ones(field.message_at[-1]), np.zeros(field.message_at[-1]))
+    loss, share, earlier_change = np.zeros(len(x)), 1.0, math.inf
     order = np.arange(len(y))
     for sweep in range(1, _MOST_SWEEPS + 1):
         report("Passing messages")
-        _sweep(field, order, part.capacity, y, share, room, brim)
+        _sweep(field, order, part.capacity, y, share, messages)
         order = order[::-1].copy()
-        last, loss = loss, _losses(field, route_group, starts, sizes, room, brim)
+        last, loss = loss, _losses(field, route_group, starts, sizes, messages)
         change = (np.abs(loss - last) / np.maximum(loss, 1e-290)).max()
         if change < _TOLERANCE * share and sweep > 2:
             return loss, sweep
         if not np.isfinite(change):
             break
-        if sweep % 20 == 0:
-            share, before = max(share / 2, 0.1) if change > before / 2 else share, change
+        if sweep % _SWEEPS_TO_HALVE == 0:
+            if change > earlier_change / 2:
+                share = max(share / 2, _LEAST_SHARE)
+            earlier_change = change
     raise ConvergenceError("'random-field' did not converge on this network; use 'correlated'")
 
 
@@ -85,12 +117,12 @@ def _build(part: Part, x: Floats) -> tuple[_Field, Ints]:
     most, route_group = table_ends(part), np.empty(len(x), np.int64)
     edge_counts = [len(key) for key in groups]
     # Refuse at once what one route of each group, where its law has not underflowed, would cost.
-    span = np.minimum(most, 100 + 60 * np.sqrt(x))[[routes[0] for routes in groups.values()]]
-    least_work = (side - 1.0) @ np.repeat(span, edge_counts)
-    if (
-        side.sum(dtype=np.float64) > MOST_CELLS
-        or max(least_work, 0.03 * side[0] * side[0]) > MOST_WORK
-    ):
+    span = np.minimum(most, _SPAN + _SPAN_PER_DEVIATION * np.sqrt(x))
+    leaders = [routes[0] for routes in groups.values()]
+    least_work = max(
+        (side - 1.0) @ np.repeat(span[leaders], edge_counts), _LEAST_DENSITY * side[0] * side[0]
+    )
+    if side.sum(dtype=np.float64) > MOST_CELLS or least_work > MOST_WORK:
         raise _too_large()
     units, weights, work = [], [], 0.0
     for g, (key, routes) in enumerate(groups.items()):
@@ -137,9 +169,11 @@ def _too_large() -> TooLargeError:
 
 @kernel
 def _sweep(
-    f: _Field, order: Ints, capacity: Ints, y: Floats, share: float, room: Floats, brim: Floats
+    f: _Field, order: Ints, capacity: Ints, y: Floats, share: float, messages: _Messages
 ) -> None:
-    """Renew each link's messages. `brim` is the weight of the others leaving exactly k units."""
+    """Move each link's messages the `share` of the way to what equation 5 gives."""
+    at_least, exactly = messages
+    one = np.int64(1)
     for j in order:
         edges, side = f.link_edges[f.link_edges_at[j] : f.link_edges_at[j + 1]], capacity[j] + 1
         taken = np.zeros((len(edges), side))
@@ -149,65 +183,34 @@ def _sweep(
                 w = f.weight[f.states_at[g] + s]
                 for other in range(f.edges_at[g], f.edges_at[g + 1]):
                     if other != e:
-                        w *= room[f.message_at[other] + f.units[f.units_at[other] + s]]
+                        w *= at_least[f.message_at[other] + f.units[f.units_at[other] + s]]
                 taken[i, f.units[f.units_at[e] + s]] += w
-            _normalise(taken[i])
-        # Leave each group out in turn, between a running convolution and a running correlation.
+            normalise(taken[i])
+        # Leave each group out in turn, between the convolutions of those before and after it.
         after = np.zeros((len(edges), side))
-        after[-1, -1] = 1.0
+        after[-1, 0] = 1.0
         for i in range(len(edges) - 1, 0, -1):
-            _correlate(taken[i], after[i], after[i - 1])
-        before, fresh, total = np.zeros(side), np.empty(side), np.empty(side)
+            convolve(taken[i], one, after[i], after[i - 1])
+        before, others = np.zeros(side), np.empty(side)
         before[0], decay = 1.0, math.exp(-y[j])
         for i, e in enumerate(edges):
-            _correlate(before, after[i], fresh)
-            total[-1] = fresh[-1]
-            for k in range(side - 2, -1, -1):
-                total[k] = fresh[k] + decay * total[k + 1]
-            at = f.message_at[e]
-            for k in range(side):
-                room[at + k] = (1 - share) * room[at + k] + share * total[k]
-                brim[at + k] = (1 - share) * brim[at + k] + share * fresh[k]
-            before, fresh = _convolved(taken[i], before, fresh), before
+            convolve(before, one, after[i], others)
+            total = 0.0
+            for used in range(side):
+                total = others[used] + decay * total
+                k = f.message_at[e] + capacity[j] - used
+                at_least[k] = (1 - share) * at_least[k] + share * total
+                exactly[k] = (1 - share) * exactly[k] + share * others[used]
+            before, others = convolve(taken[i], one, before, others), before
 
 
 @kernel
-def _normalise(values: Floats) -> None:
-    total = 0.0
-    for k in range(len(values)):
-        total += values[k]
-    for k in range(len(values)):
-        values[k] /= total
+def _losses(f: _Field, route_group: Ints, starts: Ints, sizes: Ints, messages: _Messages) -> Floats:
+    """The mass of the states of a route's group in which some link has no room for its call.
 
-
-@kernel
-def _correlate(weights: Floats, table: Floats, result: Floats) -> None:
-    result.fill(0.0)
-    for t in range(len(weights)):
-        if weights[t] > 0:
-            w, shifted = weights[t], table[t:]
-            for k in range(len(shifted)):
-                result[k] += w * shifted[k]
-    _normalise(result)
-
-
-@kernel
-def _convolved(weights: Floats, table: Floats, result: Floats) -> Floats:
-    result.fill(0.0)
-    for t in range(len(weights)):
-        if weights[t] > 0:
-            w, shifted = weights[t], result[t:]
-            for k in range(len(shifted)):
-                shifted[k] += w * table[k]
-    _normalise(result)
-    return result
-
-
-@kernel
-def _losses(
-    f: _Field, route_group: Ints, starts: Ints, sizes: Ints, room: Floats, brim: Floats
-) -> Floats:
-    """Thompson's equation 6, as the mass of the blocking states."""
+    On Thompson's symmetric networks these are M1 and M2, which follow his equation 6.
+    """
+    at_least, exactly = messages
     loss = np.empty(len(route_group))
     for r, g in enumerate(route_group):
         lost = total = 0.0
@@ -215,12 +218,12 @@ def _losses(
             w, refused = f.weight[f.states_at[g] + s], 0.0
             for e in range(f.edges_at[g], f.edges_at[g + 1]):
                 at = f.message_at[e] + f.units[f.units_at[e] + s]
-                w *= room[at]
+                w *= at_least[at]
                 for k in range(at, at + sizes[starts[r] + e - f.edges_at[g]]):
-                    full = k + 1 >= f.message_at[e + 1] or room[k] == 0
-                    refused += (1 - refused) * (1.0 if full else brim[k] / room[k])
-                    if full:
+                    if k + 1 >= f.message_at[e + 1] or at_least[k] == 0:
+                        refused = 1.0
                         break
+                    refused += (1 - refused) * exactly[k] / at_least[k]
             lost += w * refused
             total += w
         loss[r] = lost / total

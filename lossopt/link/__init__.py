@@ -8,9 +8,12 @@ if TYPE_CHECKING:
     from .convolution import Congestion as Congestion
     from .convolution import class_limits as class_limits
     from .convolution import finite_sources as finite_sources
+    from .engset import engset_blocking as engset_blocking
+    from .engset import engset_call_congestion as engset_call_congestion
+    from .engset import engset_load_for as engset_load_for
+    from .engset import engset_servers_for as engset_servers_for
+    from .engset import engset_time_congestion as engset_time_congestion
     from .erlang import erlang_b as erlang_b
-    from .formulas import engset_call_congestion as engset_call_congestion
-    from .formulas import engset_time_congestion as engset_time_congestion
     from .formulas import equivalent_random as equivalent_random
     from .formulas import erlang_c as erlang_c
     from .formulas import mean_wait as mean_wait
@@ -31,8 +34,9 @@ else:
         {
             "convolution": "Congestion class_limits finite_sources",
             "erlang": "erlang_b",
-            "formulas": "engset_call_congestion engset_time_congestion equivalent_random "
-            "erlang_c mean_wait overflow overflow_loss",
+            "engset": "engset_blocking engset_call_congestion engset_load_for engset_servers_for "
+            "engset_time_congestion",
+            "formulas": "equivalent_random erlang_c mean_wait overflow overflow_loss",
             "inverses": "blocking_with_retries load_for offered_from_carried servers_for",
             "knapsack": "Equilibrium generalised_knapsack state_dependent_law",
             "occupancy": "kaufman_roberts knapsack_loss",

@@ -1,9 +1,10 @@
 """Erlang's loss formula, for any load and any real number of servers."""
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lossopt.errors import ModelError, TooLargeError
 from lossopt.support import checks
@@ -12,16 +13,36 @@ from lossopt.support.compilation import kernel
 
 # Near load = servers the sums take about 9 sqrt(servers) terms.
 MOST_SERVERS = 2.0**50
+# A term this much smaller than its sum no longer changes it.
+NEGLIGIBLE = 1e-18
+
+# A Python number if every argument is one, and else an array.
+Numbers: TypeAlias = Any
 
 
-def erlang_b(load: Any, servers: Any) -> Any:
+def erlang_b(load: ArrayLike, servers: ArrayLike) -> Numbers:
     """The share of calls lost when `load` Erlangs are offered to `servers` servers.
 
-    B = a^C e^-a / Gamma(C + 1, a), which for whole C is (a^C / C!) / sum of a^n / n! to n = C.
-    The arguments broadcast like those of a ufunc, and `servers` may be fractional.
+    Erlang's (1917) loss formula is B = (a^C / C!) / sum of a^n / n! for n = 0 to C. For any real C
+    it is a^C e^-a / Gamma(C + 1, a). It holds for Poisson arrivals and any law of holding times.
 
-    >>> round(erlang_b(10, 10), 6)
-    0.214582
+    Args:
+        load: a: the arrival rate times the mean holding time.
+        servers: C: circuits, beds or agents. It may be fractional.
+
+    Returns:
+        A number, or an array of the arguments' broadcast shape.
+
+    Raises:
+        ModelError: An argument is negative or not finite.
+        TooLargeError: More than 1e15 servers are offered about as many Erlangs.
+
+    Examples:
+        >>> import lossopt
+        >>> round(lossopt.erlang_b(10, 10), 6)
+        0.214582
+        >>> lossopt.erlang_b(10, [12, 15]).round(4)
+        array([0.1197, 0.0365])
     """
     load, servers = broadcast(load=load, servers=servers)
     odds = log_odds(load, servers)
@@ -45,7 +66,7 @@ def broadcast(**arguments: Any) -> list[Floats]:
         raise ModelError(f"the shapes of {shapes} do not broadcast") from None
 
 
-def unwrap(array: Any) -> Any:
+def unwrap(array: Any) -> Numbers:
     """A Python number for scalar input, the array otherwise."""
     return array.item() if np.ndim(array) == 0 else array
 
@@ -88,10 +109,11 @@ def log_odds_and_idle(a: float, c: float) -> tuple[float, float]:
     log_top = log_poisson(a, c)
     term = total = 1.0
     n = c
-    while term > 1e-18 * total and log_top > -50:
-        n += 1
-        term *= a / n
-        total += term
+    if log_top > -50:  # else the whole Poisson tail is lost in rounding beside 1
+        while term > NEGLIGIBLE * total:
+            n += 1
+            term *= a / n
+            total += term
     odds = log_top - math.log1p(-min(1.0, math.exp(log_top) * total))
     return odds, c - a + a / (1 + math.exp(-odds))
 
@@ -102,7 +124,7 @@ def legendre_tail(a: float, c: float, level: int) -> float:
     b = a - c + 2 * level + 1
     value, upper, lower = b, b, 0.0
     n, change = level, 0.0
-    while math.fabs(change - 1) > 3e-16:
+    while math.fabs(change - 1) > 3e-16:  # the spacing of floats near 1
         n += 1
         b += 2
         lower = 1 / (b + n * ((c - n) * lower))
@@ -117,12 +139,12 @@ def legendre_tail(a: float, c: float, level: int) -> float:
 @kernel
 def log_poisson(a: float, k: float) -> float:
     """log(a^k e^-a / Gamma(k + 1)) for a > 0, without cancellation when k is large."""
-    if k < 20:
+    if k < 20:  # from here on, five terms of Stirling's series give every digit
         return k * math.log(a) - a - math.lgamma(k + 1)
     s = 1 / (k * k)
     stirling = (1 / 12 - s * (1 / 360 - s * (1 / 1260 - s * (1 / 1680 - s / 1188)))) / k
     v = (k - a) / (k + a)
-    if math.fabs(v) < 0.25:
+    if math.fabs(v) < 0.25:  # the plain form would cancel, and this series ends by v^29
         deviance, power = (k - a) * v, 2 * v * k
         for n in range(3, 31, 2):
             power *= v * v

@@ -4,24 +4,42 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from lossopt.errors import ModelError, TooLargeError
 from lossopt.numerics.units import WholeUnits, whole_units
 from lossopt.support import checks
-from lossopt.support.arrays import Floats, Ints, sum_by
+from lossopt.support.arrays import Amount, Floats, Ints, sum_by
 from lossopt.support.compilation import kernel
 
 MOST_CELLS = 50_000_000
+# Weights are rescaled past this, which leaves room for any load to multiply them.
+LARGE_WEIGHT = 1e100
 
 
-def kaufman_roberts(load: Any, sizes: Any, capacity: Any) -> Floats:
-    """The chance that 0, 1, ..., `capacity` units are in use, for calls of whole sizes.
+def kaufman_roberts(load: ArrayLike, sizes: ArrayLike, capacity: int) -> Floats:
+    """The law of the units in use on one link that admits every call that fits.
 
-    It follows k q(k) = sum over classes of size * load * q(k - size).
+    It follows the recursion of Kaufman (1981) and Roberts (1981):
+    k q(k) = sum over classes of size * load * q(k - size).
 
-    >>> link.kaufman_roberts([1, 1], [1, 2], 2).round(3)
-    array([0.286, 0.286, 0.429])
+    Args:
+        load: The Erlangs of each class of call.
+        sizes: The whole units that a call of each class takes.
+        capacity: The link's whole units.
+
+    Returns:
+        The chance that 0, 1, ..., `capacity` units are in use.
+
+    Raises:
+        ModelError: A size or the capacity is not whole, or the lists differ in length.
+        TooLargeError: The link has more than 50 million units.
+
+    Examples:
+        >>> import lossopt
+        >>> lossopt.link.kaufman_roberts([1, 1], [1, 2], 2).round(3)
+        array([0.286, 0.286, 0.429])
     """
     load, sizes = classes(load, sizes)
     if (sizes != np.floor(sizes)).any():
@@ -30,11 +48,27 @@ def kaufman_roberts(load: Any, sizes: Any, capacity: Any) -> Floats:
     return occupancy_law(load, np.minimum(sizes, capacity + 1).astype(np.int64), capacity)[0]
 
 
-def knapsack_loss(load: Any, sizes: Any, capacity: Any) -> Floats:
-    """Each class's loss on one link that admits every call that fits. Sizes may be fractions.
+def knapsack_loss(load: ArrayLike, sizes: ArrayLike, capacity: Amount) -> Floats:
+    """Each class's loss on one link that admits every call that fits.
 
-    >>> link.knapsack_loss([5, 1], [1, 5], 20).round(4)
-    array([0.0149, 0.1158])
+    It is the mass, under `kaufman_roberts`, of the states with less room than the class's size.
+
+    Args:
+        load: The Erlangs of each class of call.
+        sizes: The units that a call of each class takes, which may be fractions.
+        capacity: The link's units.
+
+    Returns:
+        The share of each class's calls that is lost.
+
+    Raises:
+        ModelError: An amount is negative or not finite, or the lists differ in length.
+        TooLargeError: The link holds more than 50 million of the sizes' common unit.
+
+    Examples:
+        >>> import lossopt
+        >>> lossopt.link.knapsack_loss([5, 1], [1, 5], 20).round(4)
+        array([0.0149, 0.1158])
     """
     load, sizes = classes(load, sizes)
     whole = one_link(sizes, capacity)
@@ -94,7 +128,7 @@ def fill_weights(load: Floats, sizes: Ints, q: Floats) -> tuple[int, float]:
                 break
             total += sizes[c] * load[c] * q[k - sizes[c]]
         q[k] = total = total / k
-        if total > 1e100:
+        if total > LARGE_WEIGHT:
             log_scale += math.log(total)
             for i in range(first, k + 1):
                 q[i] /= total

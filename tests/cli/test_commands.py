@@ -151,6 +151,10 @@ def test_convert_writes_or_prints_the_model(cli, saved, tmp_path):
         ("--servers 10 --blocking 0.02", "load", 5.08400463046),
         ("--calls-per-hour 720 --duration 3m --blocking 1%", "servers", 48),
         ("--load 28 --blocking 5% --retry 0.5", "servers", 35),
+        ("--load 20 --blocking 5%", "achieved_blocking", 0.0371952064),
+        ("--sources 20 --servers 5 --load 8", "blocking", 0.47147913),
+        ("--sources 20 --load 8 --blocking 48%", "servers", 5),
+        ("--sources 20 --servers 5 --blocking 0.47147913", "load", 8),
     ],
 )
 def test_erlang_gives_the_third(cli, arguments, key, value):
