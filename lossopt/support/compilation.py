@@ -25,12 +25,21 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, Kernel(function))
 
 
+def inlined(function: _Function) -> _Function:
+    """A kernel that allocates nothing, and that is merged into the kernels that call it.
+
+    It counts no references to its arrays, so a hot loop can be cut into small functions at no
+    cost. Kernels may be passed to it as arguments.
+    """
+    return cast(_Function, Kernel(function, _nrt=False, forceinline=True))
+
+
 class Kernel:
     """A function that is compiled, or read from the cache, when it is first called."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], **tuning: bool) -> None:
         functools.update_wrapper(self, function)
-        self.py_func = function
+        self.py_func, self._tuning = function, tuning
         self._first_fingerprint: str | None = None
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
@@ -55,7 +64,7 @@ class Kernel:
 
     def fingerprint(self) -> str:
         """A digest of the code, and of every kernel and constant that it reaches."""
-        found = fingerprint(self.py_func)
+        found = fingerprint(self.py_func) + "".join(self._tuning)
         self._first_fingerprint = self._first_fingerprint or found
         if found != self._first_fingerprint:  # what is compiled so far has the old value in it
             raise ValueError(f"a constant of {self.py_func.__name__} changed while it was in use")
@@ -63,7 +72,9 @@ class Kernel:
 
     def _dispatcher(self, *savings: str) -> Any:
         options = {"nogil": True, "error_model": "numpy"}
-        options |= {name: True for name in savings if _is_numba_option(name)}
+        # These change speed alone, so any that Numba drops can be left out.
+        tuning = dict.fromkeys(savings, True) | self._tuning
+        options |= {name: value for name, value in tuning.items() if _is_numba_option(name)}
         dispatcher = numba.njit(**options)(self.py_func)
         # Numba has no public hook for a cache. If this one goes, each run compiles anew.
         with contextlib.suppress(AttributeError):
