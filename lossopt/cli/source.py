@@ -25,15 +25,31 @@ def _load(
     ],
     scale: Annotated[float | None, text("FACTOR", "Multiply every load by this.")] = None,
     demands: Annotated[
-        str | None, text("FILE", "Demands for a topology: a list or a matrix.")
+        list[str] | None,
+        text("FILE", "Demands for a topology. Several files, or a folder, are scenarios."),
     ] = None,
     traffic: Annotated[str | None, text("KIND", "Make demands up: uniform or gravity.")] = None,
     call_size: Annotated[float | None, text("UNITS", "The capacity that one call takes.")] = None,
     capacity: Annotated[str | None, text("UNITS", "The capacity of links that state none.")] = None,
-    directed: Annotated[bool, typer.Option("--directed", help="Take links as one-way.")] = False,
+    directed: Annotated[
+        bool | None,
+        typer.Option(
+            "--directed/--undirected", help="Take links as one-way, or not.", show_default=False
+        ),
+    ] = None,
+    duplex: Annotated[
+        bool, typer.Option("--duplex", help="Give each direction the link's whole capacity.")
+    ] = False,
+    continuity: Annotated[
+        str | None, text("RULE", "Keep one channel end to end: first-fit or random.")
+    ] = None,
     encoding: Annotated[str | None, text("NAME", "The code page, as in cp1251.")] = None,
     decimal: Annotated[str | None, text("MARK", "The table's decimal mark: . or ,")] = None,
     sheet: Annotated[str | None, text("NAME", "The workbook's sheet with the model.")] = None,
+    column: Annotated[
+        list[str] | None,
+        text("HEADER=MEANING", "What a table's column holds, as in Cots=capacity."),
+    ] = None,
     routing: Annotated[
         str | None, text("POLICY", "fixed, sequential, least-loaded, most-available or sticky.")
     ] = None,
@@ -53,20 +69,33 @@ def _load(
     network = read(
         model,
         scale=scale,
-        demands=demands,
+        demands=demands or None,
         traffic=traffic,
         call_size=call_size,
         capacity=None if capacity is None else amount(capacity, "the capacity"),
-        directed=directed or None,
+        directed=directed,
+        duplex=duplex,
+        continuity=continuity,
         encoding=encoding,
         decimal=decimal,
         sheet=sheet,
+        columns=_meanings(column) if column else None,
     )
     given = {"reserve": values(reserve), "max_alternates": max_alternates, "candidates": candidates}
     settings = {name: value for name, value in given.items() if value is not None}
     if routing or settings:
         network = _routed(network, routing, settings)
     return network.replace(admission=_admission(admission)) if admission else network
+
+
+def _meanings(given: list[str]) -> dict[str, str]:
+    meanings = {}
+    for item in given:
+        header, _, meaning = (part.strip() for part in item.rpartition("="))
+        if not header or not meaning or header in meanings:
+            raise ModelError(f"give --column as HEADER=MEANING, each header once, not {item!r}")
+        meanings[header] = meaning
+    return meanings
 
 
 def _routed(network: "Network", name: str | None, settings: dict[str, Any]) -> "Network":
@@ -81,8 +110,14 @@ def _routed(network: "Network", name: str | None, settings: dict[str, Any]) -> "
     if name == "fixed":
         return with_routing(network, None)
     kind: Any = ROUTING_POLICIES[name] if name else type(network.routing)
+    if "candidates" in settings and network.topology is None:
+        raise ModelError("--candidates finds paths on a graph, and this model has none")
     stored = dataclasses.asdict(network.routing) if network.routing else {}
-    return with_routing(network, kind(**stored | settings))
+    takes = {field.name for field in dataclasses.fields(kind)}
+    if "shares" in takes.difference(stored):
+        raise ModelError(f"--routing {name} needs shares, which a model file or a table gives")
+    kept = {setting: value for setting, value in stored.items() if setting in takes}
+    return with_routing(network, kind(**kept | settings))
 
 
 def _admission(given: str) -> Any:
@@ -98,26 +133,37 @@ def _admission(given: str) -> Any:
 
 
 def takes_model(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's first parameter, the network, by MODEL and the reading options."""
-    reading = inspect.signature(_load).parameters
-    own = list(inspect.signature(command).parameters.values())[1:]
+    """Replace a command's first parameter, the network, by MODEL and the reading options.
+
+    The reading is shown on standard error, unless the command takes it as `reading`.
+    """
+    options = inspect.signature(_load).parameters
+    _, *own = inspect.signature(command).parameters.values()
+    takes_reading = any(parameter.name == "reading" for parameter in own)
+    # Made-up traffic may be looked at or saved for editing, but not passed off as an answer.
+    gives_answer = not (takes_reading or command.__module__.endswith("convert"))
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
+        from lossopt.io.reading import recording
         from lossopt.io.sources import NO_DEMANDS
 
-        from .output import working
+        from .output import remark, working
 
-        with working() as warned:
-            network = _load(**{name: arguments.pop(name) for name in reading})
-            # Made-up traffic may be saved for editing, but not passed off as an answer.
-            made_up = any(NO_DEMANDS in str(warning.message) for warning in warned)
-            if made_up and not command.__module__.endswith("convert"):
+        with working() as warned, recording() as reading:
+            network = _load(**{name: arguments.pop(name) for name in options})
+            if gives_answer and any(NO_DEMANDS in str(warning.message) for warning in warned):
                 warned.clear()
                 raise ModelError(f"{network.name}: {NO_DEMANDS}")
+            if takes_reading:
+                arguments["reading"] = reading
+            else:
+                for line in reading.summary:
+                    remark("read", line)
         command(network, **arguments)
 
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *reading.values())]
+    shown = [parameter for parameter in own if parameter.name != "reading"]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*shown, *options.values())]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in parameters}
     return run

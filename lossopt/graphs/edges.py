@@ -13,6 +13,7 @@ from lossopt.support import checks
 
 # NetworkX reorders edges and their ends. Readers keep the file's (place, u, v) in this attribute.
 LISTED = "_lossopt_listed"
+ONE_WAY_FROM = "one_way_from"
 _POSITION_KEYS = (("x", "y"), ("Longitude", "Latitude"), ("longitude", "latitude"), ("lon", "lat"))
 
 
@@ -29,6 +30,16 @@ class Edges:
         if LISTED in edges[0][-1]:
             edges.sort(key=lambda edge: edge[-1][LISTED])
             edges = [(*edge[-1][LISTED][1:], *edge[2:]) for edge in edges]
+        # A one-way link of an undirected graph is turned to start where its calls do.
+        edges = [
+            (v, u, *rest) if rest[-1].get(ONE_WAY_FROM, u) == v else (u, v, *rest)
+            for u, v, *rest in edges
+        ]
+        self.one_way = {
+            link
+            for link, edge in enumerate(edges)
+            if graph.is_directed() or edge[-1].get(ONE_WAY_FROM) is not None
+        }
         self._graph = graph
         self._data = [edge[-1] for edge in edges]
         self.node_name = dict(zip(graph, numbered(map(str, graph)), strict=True))
@@ -41,7 +52,7 @@ class Edges:
         self._known_as: dict[Hashable, list[int]] = defaultdict(list)
         for link, (u, v, *key, _) in enumerate(edges):
             labels = {self.names[link], (u, v), (u, v, *key)}
-            if not graph.is_directed():
+            if link not in self.one_way:
                 labels |= {(v, u), (v, u, *key)}
             for label in labels:
                 self._known_as[label].append(link)
@@ -124,7 +135,7 @@ class Edges:
     def _joins(self, path: Path, node: str, target: str) -> bool:
         for link in path:
             tail, head = self.ends[link]
-            if node != tail and (node != head or self._graph.is_directed()):
+            if node != tail and (node != head or link in self.one_way):
                 return False
             node = head if node == tail else tail
         return node == target

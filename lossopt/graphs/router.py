@@ -11,74 +11,84 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
-from itertools import chain
-
-import numpy as np
-from scipy import sparse
 
 from lossopt.model.network import Path
 from lossopt.model.policies import RoutingPolicy
 from lossopt.model.topology import Topology
-from lossopt.support.arrays import Floats, Sparse, starts_of
 from lossopt.support.progress import report
+
+from .paths import one_way_links
 
 DEFAULT_CANDIDATES = 3
 
 
 class Router:
-    """Finds paths between named nodes. Inside, nodes are numbered in the order of their names."""
+    """Finds paths for a topology's routes, within their hop limits.
+
+    Inside, nodes are numbered in the order of their names.
+    """
 
     def __init__(self, topology: Topology) -> None:
-        names = sorted(topology.nodes, key=_natural)
-        self._rank = {name: rank for rank, name in enumerate(names)}
-        self._directed = topology.directed
-        self._ends = [(self._rank[u], self._rank[v]) for u, v in topology.link_ends]
+        names = sorted(topology.nodes, key=natural_order)
+        rank = {name: at for at, name in enumerate(names)}
+        self._ends = [(rank[u], rank[v]) for u, v in topology.link_ends]
+        self._pairs = [(rank[u], rank[v]) for u, v in topology.route_ends]
+        self._hop_limits = topology.hop_limits
         self._cost = _whole_costs(topology)
+        one_way = one_way_links(topology)
+        self._symmetric = not one_way
         self._arcs: list[list[tuple[int, int, int]]] = [[] for _ in names]
         for link, (u, v) in enumerate(self._ends):
             if u != v:
                 self._arcs[u].append((v, link, self._cost[link]))
-                if not self._directed:
+                if link not in one_way:
                     self._arcs[v].append((u, link, self._cost[link]))
         self._mesh = self._mesh_table()
         self._equal_costs = len(set(self._cost)) == 1
 
-    def shortest(
-        self, pairs: Sequence[tuple[str, str]], without: Collection[int] = ()
-    ) -> list[Path | None]:
-        """Each pair's shortest path that avoids the links `without`, or None if there is none."""
-        keys = [self._key(*pair) for pair in pairs]
+    def most_hops(self, route: int) -> int:
+        """The route's hop limit, or else a number that no path reaches."""
+        return (self._hop_limits and self._hop_limits[route]) or len(self._arcs)
+
+    def shortest(self, routes: Sequence[int], without: Collection[int] = ()) -> list[Path | None]:
+        """Each route's shortest path that avoids the links `without`, or None if there is none."""
+        keys = [self._key(route) for route in routes]
         targets = defaultdict(set)
         for source, target, _ in keys:
             targets[source].add(target)
-        found: dict[tuple[int, int], Path] = {}
-        for done, (source, wanted) in enumerate(targets.items()):
-            report("Finding shortest paths", done / len(targets))
-            for target, path in self._search(source, wanted, without).items():
-                found[source, target] = path
-        return [found[s, t][::step] if (s, t) in found else None for s, t, step in keys]
+        found: dict[int, dict[int, Path]] = {}
+        for source, wanted in targets.items():
+            report("Finding shortest paths", len(found) / len(targets))
+            found[source] = self._search(source, wanted, without)
+        paths: list[Path | None] = []
+        for route, (source, target, step) in zip(routes, keys, strict=True):
+            path = found[source].get(target)
+            if path and len(path) > self.most_hops(route):
+                path = self._search_within(source, target, self.most_hops(route), without)
+            paths.append(path and path[::step])
+        return paths
 
-    def alternates(
-        self, pair: tuple[str, str], first: Collection[int], policy: RoutingPolicy
-    ) -> list[Path]:
+    def alternates(self, route: int, first: Collection[int], policy: RoutingPolicy) -> list[Path]:
         """The paths that `policy` may try after the one over the links `first`."""
-        source, target, step = self._key(*pair)
         count = policy.candidates
         if self._mesh and (count is None or (self._equal_costs and count < len(self._mesh))):
-            paths = self._short_mesh_paths(self._rank[pair[0]], self._rank[pair[1]])
+            paths = self._short_mesh_paths(*self._pairs[route])
+            paths = [path for path in paths if len(path) <= self.most_hops(route)]
         else:
             if count is None:
                 most = policy.max_alternates
                 count = DEFAULT_CANDIDATES if most is None else most + 1
-            paths = [path[::step] for path in self._k_shortest(source, target, count)]
+            source, target, step = self._key(route)
+            found = self._k_shortest(source, target, count, self.most_hops(route))
+            paths = [path[::step] for path in found]
         taken = set(first)
         others = [path for path in paths if len(path) != len(taken) or set(path) != taken]
         return others if count is None else others[: count - 1]
 
-    def _key(self, source: str, target: str) -> tuple[int, int, int]:
+    def _key(self, route: int) -> tuple[int, int, int]:
         """Ends and direction. Both ways between two nodes of an undirected graph share a path."""
-        s, t = self._rank[source], self._rank[target]
-        return (s, t, 1) if self._directed or s < t else (t, s, -1)
+        source, target = self._pairs[route]
+        return (target, source, -1) if self._symmetric and target < source else (source, target, 1)
 
     def _mesh_table(self) -> list[list[int]] | None:
         """The link from each node to each other, if there is always exactly one."""
@@ -121,9 +131,40 @@ class Router:
                     heapq.heappush(heap, (total, head))
         return found
 
-    def _k_shortest(self, source: int, target: int, count: int) -> list[Path]:
+    def _search_within(
+        self,
+        source: int,
+        target: int,
+        most_hops: int,
+        without: Collection[int],
+        closed: Iterable[int] = (),
+    ) -> Path | None:
+        """Dijkstra's search again, which comes back to a node by a longer way of fewer links."""
+        fewest = dict.fromkeys(closed, 0)
+        heap: list[tuple[int, int, Path]] = [(0, source, ())]
+        while heap:
+            so_far, node, path = heapq.heappop(heap)
+            if node == target:
+                return path
+            if len(path) < fewest.get(node, most_hops):
+                fewest[node] = len(path)
+                for head, link, cost in self._arcs[node]:
+                    if link not in without:
+                        heapq.heappush(heap, (so_far + cost, head, (*path, link)))
+        return None
+
+    def _best(
+        self, source: int, target: int, most_hops: int, without: set[int], closed: Sequence[int]
+    ) -> Path | None:
+        path = self._search(source, {target}, without, closed).get(target)
+        if path and len(path) > most_hops:
+            return self._search_within(source, target, most_hops, without, closed)
+        return path
+
+    def _k_shortest(self, source: int, target: int, count: int, most_hops: int) -> list[Path]:
         """Yen's algorithm: each new path leaves an earlier one at some node."""
-        paths = list(self._search(source, {target}, ()).values())
+        best = self._best(source, target, most_hops, set(), ())
+        paths = [best] if best else []
         seen = set(paths)
         waiting: list[tuple[int, list[int], Path]] = []
         while 0 < len(paths) < count:
@@ -131,11 +172,11 @@ class Router:
             for at, node in enumerate(nodes[:-1]):
                 root = paths[-1][:at]
                 tried = {path[at] for path in paths if path[:at] == root}
-                for tail in self._search(node, {target}, tried, nodes[:at]).values():
-                    if (path := root + tail) not in seen:
-                        seen.add(path)
-                        cost = sum(self._cost[link] for link in path)
-                        heapq.heappush(waiting, (cost, self._nodes(source, path), path))
+                tail = self._best(node, target, most_hops - at, tried, nodes[:at])
+                if tail and (path := root + tail) not in seen:
+                    seen.add(path)
+                    cost = sum(self._cost[link] for link in path)
+                    heapq.heappush(waiting, (cost, self._nodes(source, path), path))
             if not waiting:
                 break
             paths.append(heapq.heappop(waiting)[2])
@@ -148,15 +189,7 @@ class Router:
         return nodes
 
 
-def usage_of(paths: Sequence[Sequence[int]], sizes: Floats, n_links: int) -> Sparse:
-    """The usage matrix of routes that take one size on every link of their path."""
-    hops = np.fromiter(map(len, paths), np.int64, len(paths))
-    links = np.fromiter(chain.from_iterable(paths), np.int64)
-    starts = starts_of(hops)
-    return sparse.csc_array((np.repeat(sizes, hops), links, starts), (n_links, len(paths)))
-
-
-def _natural(name: str) -> tuple[list[str | int], str]:
+def natural_order(name: str) -> tuple[list[str | int], str]:
     """A sort key that puts "n2" before "n10"."""
     pieces = re.split(r"(\d{1,18})", name)
     return [int(piece) if at % 2 else piece for at, piece in enumerate(pieces)], name

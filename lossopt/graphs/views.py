@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from lossopt.model.network import Network
 from lossopt.model.plan_inputs import LINK_FIELDS
 
+from .edges import ONE_WAY_FROM
 from .reroute import topology_of
 
 if TYPE_CHECKING:
@@ -17,7 +18,23 @@ def to_graph(network: Network) -> "nx.Graph":
     """The graph that a network lies on; a multigraph if it has parallel links.
 
     Edges carry "name", "load" (units offered on first paths) and, where the network has them,
-    "capacity", "length" and the planning inputs. Nodes with a position carry "pos".
+    "capacity", "length" and the planning inputs. Nodes with a position carry "pos". A one-way
+    link among shared ones carries "one_way_from", the node where it starts.
+
+    Args:
+        network: A network from `from_graph`, or from a file whose links name their ends.
+
+    Returns:
+        A new NetworkX graph, whose nodes are the names of the network's nodes.
+
+    Raises:
+        ModelError: The network has no graph.
+
+    Examples:
+        >>> import lossopt
+        >>> graph = lossopt.graphs.to_graph(lossopt.graphs.line(2, capacity=10))
+        >>> graph.edges["0", "1"]
+        {'name': '0-1', 'capacity': 10.0, 'load': 2.0}
     """
     import networkx as nx
 
@@ -44,6 +61,8 @@ def to_graph(network: Network) -> "nx.Graph":
             data["modules"] = inputs.modules[j]
         if name in (inputs.frozen or ()):
             data["frozen"] = True
+        if j in topology.one_way:
+            data[ONE_WAY_FROM] = topology.link_ends[j][0]
         graph.add_edge(*topology.link_ends[j], name=name, **data)
     return graph
 
@@ -51,10 +70,17 @@ def to_graph(network: Network) -> "nx.Graph":
 def link_graph(network: Network) -> "nx.Graph":
     """A node for each link, and an edge between links that some route uses together.
 
-    Nodes are link names and carry "capacity". An edge's "routes" lists the routes' names.
+    Args:
+        network: Any network.
 
-    >>> list(graphs.link_graph(graphs.line(3, 10, 1, 1)).edges)
-    [('0-1', '1-2'), ('1-2', '2-3')]
+    Returns:
+        A NetworkX graph. Its nodes are link names and carry "capacity". An edge's "routes" lists
+        the names of the routes that use both links.
+
+    Examples:
+        >>> import lossopt
+        >>> list(lossopt.graphs.link_graph(lossopt.graphs.line(3, 10, 1, 1)).edges)
+        [('0-1', '1-2'), ('1-2', '2-3')]
     """
     import networkx as nx
 
@@ -71,8 +97,18 @@ def link_graph(network: Network) -> "nx.Graph":
 def factor_graph(network: Network) -> "nx.Graph":
     """The bipartite graph that joins each route to the links that it uses.
 
-    Nodes are ``("link", name)`` with "capacity" and ``("route", name)`` with "load"; their
-    "bipartite" is 0 and 1. An edge's "usage" is the units that one call takes.
+    Args:
+        network: Any network.
+
+    Returns:
+        A NetworkX graph. Its nodes are ``("link", name)`` with "capacity" and ``("route", name)``
+        with "load"; their "bipartite" is 0 and 1. An edge's "usage" is the units that a call takes.
+
+    Examples:
+        >>> import lossopt
+        >>> graph = lossopt.graphs.factor_graph(lossopt.graphs.line(2, capacity=10))
+        >>> list(graph["route", "0-1-2"])
+        [('link', '0-1'), ('link', '1-2')]
     """
     import networkx as nx
 

@@ -1,286 +1,237 @@
-"""`read`: find a source, tell its format from its content, and build the network."""
+"""`read`: open a source and the files that go with it, and build the network."""
 
-import json
-import os
-import re
-import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 from lossopt.errors import ModelError
+from lossopt.graphs import Demand
+from lossopt.graphs.duplex import as_duplex
 from lossopt.model.network import Network
 from lossopt.support import checks
+from lossopt.support.arrays import Amount
 
-from .text import check_depth, decode, file_bytes, too_deep, warn
+from . import formats, reading
+from .formats import Content, Document, Format, Source
+from .plausibility import warn_if_implausible
+from .series import Series, demand_sources
+from .text import warn
+from .topologies.sketch import ALL_HAVE_CAPACITY, Sketch, as_calls
 
 if TYPE_CHECKING:
-    from .tables.grid import Grid
-    from .topologies.sketch import Sketch
+    from .tables.reader import TableReader
 
 NO_DEMANDS = "it has no demands; give a file of them (--demands) or a model (--traffic uniform)"
 
-# A wheel holds the models inside the package; a checkout has them beside it.
-# A wheel has the bundled models beside this file, and a checkout has them at its root.
-_IN_WHEEL = Path(__file__).parent / "bundled"
-_MODELS = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "models"
-
-
-@dataclass(frozen=True)
-class _Options:
-    encoding: str | None
-    decimal: str | None
-    sheet: str | None
-
 
 def bundled_models() -> tuple[str, ...]:
-    """The names of the models that come with lossopt, which `read` takes."""
-    return tuple(sorted(path.stem for path in _MODELS.glob("*.toml")))
+    """The names of the models that come with lossopt.
+
+    Returns:
+        The names in alphabetical order. `read` and every command take them.
+
+    Examples:
+        >>> import lossopt
+        >>> "hospital" in lossopt.bundled_models()
+        True
+    """
+    return formats.bundled_names()
 
 
 def read(
-    source: Any,
+    source: Source,
     *,
-    scale: float | None = None,
-    demands: Any = None,
+    scale: Amount | None = None,
+    demands: "Source | Sequence[Source] | Mapping[str, Source] | None" = None,
     traffic: str | None = None,
-    call_size: float | None = None,
-    capacity: float | None = None,
+    call_size: Amount | None = None,
+    capacity: Amount | None = None,
     directed: bool | None = None,
+    duplex: bool = False,
+    continuity: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Network:
-    """Read a network. docs/formats.md describes each format.
+    """Read a network from a file or a table, whose format is told from its content.
+
+    The formats are lossopt's model file (TOML or JSON); tables (CSV, text, XLSX or a DataFrame)
+    of wards, requirements, or links and demands; and the topologies of SNDlib, Net2Plan, Repetita,
+    GML, GraphML and node-link JSON. An option that the source has no use for is an error, and a
+    model that looks misread, such as one that loses nearly all its load, gets a `LossoptWarning`.
 
     Args:
         source: A file, a DataFrame, the name of a bundled model, or "topohub:GROUP/NAME".
         scale: A factor on every load.
-        demands: For a topology: a file or DataFrame of demands, in place of its own.
+        demands: For a topology: a file or DataFrame of demands, in place of its own. With several,
+            in a list, a mapping by name or a folder, each is a scenario in the network's
+            `plan_inputs`, and the first is its `load` too.
         traffic: For a topology: "uniform" or "gravity" demands, of 1 Erlang a pair on average.
             A topology with no demands at all gets uniform ones, with a warning.
         call_size: For a topology: the capacity that one call takes. Demands that are bandwidth,
             as in SNDlib, are divided by it to give Erlangs.
-        capacity: The capacity of the links that state none.
-        directed: For a topology: whether links are one-way, in place of what the format says.
+        capacity: The capacity of the links that state none. A capacity of 0 on every link counts
+            as none.
+        directed: For a topology: whether links are one-way, in place of what the file says. Where
+            it does not say, they are one-way if every link is listed in both directions.
+        duplex: Give each direction the link's whole capacity. A plan buys both together.
+        continuity: "first-fit" or "random", where a call needs the same channels on every link.
         encoding: The code page of a file that is not Unicode.
         decimal: "." or ",", for a table whose numbers do not show which it uses.
         sheet: The sheet of a workbook that holds the model.
+        columns: What some headers mean, as in ``{"Cots": "capacity", "Site": "ignore"}``.
 
-    >>> read("two-routes").link_names
-    ('left', 'middle', 'right')
+    Returns:
+        The network.
+
+    Raises:
+        ModelError: The source cannot be found or understood, or an option does not apply to it.
+            The message names the file, and the line or cell.
+
+    Examples:
+        >>> import lossopt
+        >>> lossopt.read("two-routes").link_names
+        ('left', 'middle', 'right')
+        >>> lossopt.read("two-routes", scale=0.5).load
+        array([3., 4.])
     """
     if decimal is not None:
         checks.choice(decimal, "decimal mark", (".", ","))
     if demands is not None and traffic is not None:
         raise ModelError("give either demands or a traffic model, not both")
-    if call_size is not None:
-        call_size = checks.amount(call_size, "the call size", positive=True)
-    options = _Options(encoding, decimal, sheet)
-    with _reading(source):
-        found = _open(source, options)
-        if isinstance(found, list):
-            found = _from_tables(found, _title(source), sheet)
-    if isinstance(found, Network):
-        given = {
-            "demands": demands,
-            "traffic": traffic,
-            "call_size": call_size,
-            "directed": directed,
-        }
-        if unused := [name for name, value in given.items() if value is not None]:
-            raise ModelError(
-                f"{unused[0]} is for topologies, and {_label(source)} has its own routes"
+    size = None if call_size is None else checks.amount(call_size, "the call size", positive=True)
+    options = _Options(demands, traffic, size, directed, encoding, decimal, sheet, columns)
+    reader = _Reader(source, options)
+    network = reader.network(capacity, duplex)
+    reader.refuse_unused_options()
+    if continuity is not None:
+        network = network.replace(continuity=continuity)
+    if scale is not None:
+        network = network.scaled(checks.amount(scale, "the factor on the load"))
+    warn_if_implausible(network, reader.is_topology)
+    return network
+
+
+@dataclass(frozen=True)
+class _Options:
+    """The options of `read` that only some formats use."""
+
+    demands: Any
+    traffic: str | None
+    call_size: float | None
+    directed: bool | None
+    encoding: str | None
+    decimal: str | None
+    sheet: str | None
+    columns: Mapping[str, str] | None
+
+
+class _Reader:
+    """One call of `read`, which remembers the options that its files had a use for."""
+
+    def __init__(self, source: Source, options: _Options) -> None:
+        self._options = options
+        self._model = Document(source, options.encoding, options.decimal)
+        self._formats: list[Format] = []
+        self.is_topology = False
+
+    def network(self, capacity: Any, duplex: bool) -> Network:
+        with self._model.blamed():
+            content = self._open(self._model)
+            found = (
+                self._tables.model(content, self._model.name)
+                if isinstance(content, list)
+                else content
             )
-        lacks = capacity is not None and found.capacity is None
-        network = found.replace(capacity=capacity) if lacks else found
-    else:
-        found.directed = found.directed if directed is None else directed
-        if demands is not None:
-            with _reading(demands):
-                _join_demands(found, _open(demands, options))
-        with _reading(source):
-            if traffic is not None or not found.demands:
-                found.add_traffic(traffic or "uniform")
-                if traffic is None and found.links:
-                    warn(f"{_label(source)}: {NO_DEMANDS}. Each pair of nodes now has 1 Erlang")
-            network = found.network(call_size, capacity)
-    return network if scale is None else network.scaled(scale)
+            if isinstance(found, Network):
+                found = _with_capacity(found, capacity)
+                return as_duplex(found) if duplex else found
+        self.is_topology = True
+        found.settle_directions(self._options.directed)
+        series = self._series(found, content, duplex)
+        with self._model.blamed():
+            network = series.added_to(found.network(series.demands, capacity, duplex))
+        found.warn_of_units(self._options.call_size)
+        reading.state(f"{self._model.label} is {self._formats[0].name}: {found.summary(network)}")
+        series.state()
+        return network
+
+    def refuse_unused_options(self) -> None:
+        used = set().union(*(each.options for each in self._formats))
+        if not self.is_topology:
+            used -= formats.TOPOLOGY
+        for option in (field.name for field in fields(_Options)):
+            if getattr(self._options, option) is None or option in used:
+                continue
+            users = next(name for group, name in formats.USED_BY.items() if option in group)
+            flag = "--column" if option == "columns" else f"--{option.replace('_', '-')}"
+            what = "has its own routes" if users == "topologies" else f"is {self._formats[0].name}"
+            raise ModelError(f"{option} is for {users}, and {self._model.label} {what} ({flag})")
+        if used & formats.TABLE:
+            self._tables.finish()
+
+    @functools.cached_property
+    def _tables(self) -> "TableReader":
+        from .tables.reader import TableReader
+
+        return TableReader(sheet=self._options.sheet, columns=self._options.columns)
+
+    def _open(self, document: Document) -> Content:
+        self._formats.append(formats.format_of(document))
+        return self._formats[-1].read(document)
+
+    def _series(self, sketch: Sketch, own: Content, duplex: bool) -> Series:
+        """The demands from other files, or else from the topology's own, or else made up."""
+        options, series = self._options, Series()
+        if options.demands is not None:
+            for name, source in demand_sources(options.demands, beside=self._model.source):
+                document = Document(source, options.encoding, options.decimal)
+                with document.blamed():
+                    found = self._demands_in(self._chosen_sheets(self._open(document)), sketch)
+                    if not found:
+                        raise ModelError(
+                            "it holds no demands: give columns `source`, `target` and `load`, "
+                            "or a square matrix with the nodes' names on both sides"
+                        )
+                    series.add(name, found)
+            return series
+        with self._model.blamed():
+            if options.traffic is None and (found := self._demands_in(own, sketch)):
+                series.add("", found)
+                return series
+            made_up = sketch.traffic(options.traffic or "uniform", both_ways=duplex)
+            series.add("", {"": as_calls(made_up, False, options.call_size)})
+        if options.traffic is None and sketch.links:
+            warn(f"{self._model.label}: {NO_DEMANDS}. Each pair of nodes now has 1 Erlang")
+        return series
+
+    def _demands_in(self, content: Content, sketch: Sketch) -> dict[str, list[Demand]]:
+        """The sets of demands that a file holds for a topology, by the name of their sheet."""
+        if isinstance(content, Network):
+            return {}
+        if isinstance(content, Sketch):
+            sets, bandwidth = {"": content.demands_for(sketch)}, content.bandwidth
+        else:
+            sets, bandwidth = self._tables.demands(content, sketch), False
+        size = self._options.call_size
+        return {sheet: as_calls(each, bandwidth, size) for sheet, each in sets.items() if each}
+
+    def _chosen_sheets(self, content: Content) -> Content:
+        """`sheet` picks the demands' sheet, unless it has picked the model's."""
+        sheet = self._options.sheet
+        model, own = self._formats[0], self._formats[-1]
+        if sheet is None or "sheet" in model.options or "sheet" not in own.options:
+            return content
+        assert isinstance(content, list)
+        checks.choice(sheet, "sheet", [grid.sheet for grid in content])
+        return [grid for grid in content if grid.sheet == sheet]
 
 
-@contextmanager
-def _reading(source: Any) -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        joint = ", " if str(error).startswith(("line ", "sheet ")) else ": "
-        raise ModelError(f"{_label(source)}{joint}{error}") from None
-
-
-def _label(source: Any) -> str:
-    return os.fspath(source) if isinstance(source, str | os.PathLike) else "the table"
-
-
-def _title(source: Any) -> str:
-    return Path(source).stem if isinstance(source, str | os.PathLike) else ""
-
-
-def _open(source: Any, options: _Options) -> "Network | Sketch | list[Grid]":
-    if hasattr(source, "columns"):
-        from .tables.sheets import from_frame
-
-        return [from_frame(source, options.decimal)]
-    if not isinstance(source, str | os.PathLike):
-        raise ModelError(f"expected a path or a DataFrame, not {type(source).__name__}")
-    name = os.fspath(source)
-    if name.startswith("topohub:"):
-        return _topohub(name.removeprefix("topohub:"))
-    path = Path(os.path.expanduser(name))
-    if not os.path.exists(path) or (os.path.isdir(path) and name in bundled_models()):
-        if name.removesuffix(".toml") not in bundled_models():
-            hint = "" if path.suffix else checks.suggest(name, bundled_models())
-            raise ModelError(f"there is no such file or bundled model{hint}")
-        path = _MODELS / f"{path.stem}.toml"
-    data = file_bytes(path)
-    if data.startswith(b"PK\x03\x04"):
-        from .tables.sheets import from_workbook
-
-        return from_workbook(data, options.decimal)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ModelError("it is an old or password-protected workbook; save it as plain .xlsx")
-    return _from_text(decode(data, options.encoding), path, options)
-
-
-def _from_text(text: str, path: Path, options: _Options) -> "Network | Sketch | list[Grid]":
-    suffix, start = path.suffix.lower(), text.lstrip()[:20_000]
-    if start.lower().startswith("?sndlib"):
-        from .topologies.sndlib import read_native
-
-        return read_native(text, path.stem)
-    if suffix not in (".csv", ".tsv"):
-        if start.startswith("<"):
-            return _from_xml(text, path.stem)
-        if suffix == ".json" or start.startswith("{"):
-            return _from_document(text, path.stem, as_json=True)
-        if suffix == ".toml" or re.search(r"(?m)^format *=", start):
-            return _from_document(text, path.stem, as_json=False)
-        if suffix == ".gml" or re.search(r"(?m)^graph\s*\[", start):
-            from .topologies.graph_files import read_gml
-
-            return read_gml(text, path.stem)
-    from .tables.sheets import from_text
-
-    return [from_text(text, options.decimal)]
-
-
-def _from_xml(text: str, name: str) -> "Sketch":
-    from .topologies import graph_files, net2plan, sndlib, xml_tree
-
-    root = xml_tree.parse(text)
-    if root.tag == "graphml":
-        return graph_files.read_graphml(root, name)
-    if root.tag != "network":
-        raise ModelError(
-            f"its root is <{root.tag}>, so it is no SNDlib, GraphML or Net2Plan network"
-        )
-    is_sndlib = root.find("networkStructure") is not None
-    return (sndlib.read_xml if is_sndlib else net2plan.read_net2plan)(root, name)
-
-
-def _from_document(text: str, name: str, *, as_json: bool) -> "Network | Sketch":
-    from .model_file.reader import read_model
-
-    check_depth(text)
-    try:
-        document = json.loads(text, object_pairs_hook=_unique) if as_json else tomllib.loads(text)
-    except RecursionError:
-        raise too_deep() from None
-    except ValueError as error:
-        cause = str(error).replace("Cannot overwrite a value", "a name is repeated")
-        raise ModelError(f"it is not valid {'JSON' if as_json else 'TOML'}: {cause}") from None
-    if isinstance(document, dict) and "format" not in document and "nodes" in document:
-        from .topologies.graph_files import read_node_link
-
-        return read_node_link(document, name)
-    return read_model(document, text)
-
-
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    checks.unique_names((key for key, _ in pairs), "key", len(pairs))
-    return dict(pairs)
-
-
-def _topohub(key: str) -> "Sketch":
-    from .topologies.graph_files import read_node_link
-
-    try:
-        import topohub
-    except ImportError:
-        raise ModelError("this needs the `data` extra: pip install topohub") from None
-    try:
-        if not re.fullmatch(r"[\w-]+(/[\w-]+)+", key):
-            raise KeyError(key)
-        return read_node_link(topohub.get(key), key)
-    except KeyError:
-        data = Path(topohub.__file__).parent / "data"
-        known = (p.relative_to(data).with_suffix("").as_posix() for p in data.rglob("*.json"))
-        raise ModelError(f"topohub has no such network{checks.suggest(key, known)}") from None
-
-
-def _from_tables(grids: "list[Grid]", title: str, sheet: str | None) -> "Network | Sketch":
-    from .tables import edge_lists, requirements
-
-    if sheet is not None:
-        checks.choice(sheet, "sheet", [grid.sheet for grid in grids])
-    tables = []
-    for grid in grids:
-        for at, row in enumerate(grid.rows):
-            if kind := edge_lists.kind_of(row) or (requirements.is_header(row) and "requirements"):
-                tables.append((grid, at, kind))
-                break
-    models = [t for t in tables if t[2] != "demands" and sheet in (None, t[0].sheet)]
-    if not models:
-        raise ModelError(
-            "it lists demands; give it as the demands (--demands) of a topology"
-            if tables
-            else "no row is a header: a requirements table needs a `load` column, "
-            "and an edge list needs `source` and `target`"
-        )
-    if len(models) > 1:
-        sheets = checks.listing(grid.sheet for grid, _, _ in models)
-        raise ModelError(f"the sheets {sheets} each hold a model; choose one (--sheet)")
-    grid, at, kind = models[0]
-    if kind == "requirements":
-        return requirements.read_requirements(grid, at, title)
-    sketch = edge_lists.read_links(grid, at, title)
-    others = (
-        other for other in grids if all(other is not t[0] for t in tables if t[2] != "demands")
-    )
-    sketch.demands = _demands_among(list(others), sketch) or []
-    return sketch
-
-
-def _demands_among(grids: "list[Grid]", sketch: "Sketch") -> list[Any] | None:
-    from .tables.edge_lists import read_demands
-
-    found = {grid.sheet: each for grid in grids if (each := read_demands(grid, sketch)) is not None}
-    if len(found) > 1:
-        raise ModelError(f"the sheets {checks.listing(found)} each hold demands; keep one")
-    return next(iter(found.values()), None)
-
-
-def _join_demands(sketch: "Sketch", found: "Network | Sketch | list[Grid]") -> None:
-    sketch.hop_limits = {}
-    if isinstance(found, list):
-        sketch.demands, sketch.bandwidth = _demands_among(found, sketch) or [], False
-    elif isinstance(found, Network):
-        sketch.demands = []
-    else:
-        sketch.demands, sketch.bandwidth = found.demands, found.bandwidth
-    if not sketch.demands:
-        raise ModelError(
-            "it holds no demands: give columns `source`, `target` and `load`, "
-            "or a square matrix with the nodes' names on both sides"
-        )
+def _with_capacity(network: Network, capacity: Any) -> Network:
+    if capacity is None:
+        return network
+    if network.capacity is not None and network.capacity.any():
+        raise ModelError(ALL_HAVE_CAPACITY)
+    return network.replace(capacity=capacity)

@@ -25,6 +25,7 @@ from lossopt.model.policies import (
 from lossopt.support import checks
 
 FORMAT = 1
+IN_ORDER = "in order"  # in place of the shares of a route that tries all its alternates
 ADMISSION_POLICIES: dict[str, type[AdmissionPolicy]] = {
     "complete-sharing": CompleteSharing,
     "thresholds": Thresholds,
@@ -87,7 +88,7 @@ def _listed(fill: Any) -> Callable[[Any], Any]:
     """Let a list of names stand for a table that gives each of them `fill`."""
 
     def expand(value: Any) -> Any:
-        names = [value] if isinstance(value, str) else value
+        names = _one_or_more(value)
         if not isinstance(names, list) or not all(isinstance(_name(n), str) for n in names):
             return value
         return dict.fromkeys(checks.unique_names(names, "listed", len(names)), fill)
@@ -95,8 +96,48 @@ def _listed(fill: Any) -> Callable[[Any], Any]:
     return expand
 
 
+def _alternate(value: Any) -> list[str] | dict[str, float]:
+    if isinstance(value, dict):
+        return _amounts(value)
+    if not isinstance(value, list) or not all(isinstance(_name(link), str) for link in value):
+        raise ModelError(
+            f"it is {value!r:.60}; it must be a list of links, or a table of their units"
+        )
+    return [_name(link) for link in value]
+
+
+def _duplex(value: Any) -> bool | list[list[str]]:
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, list) and all(isinstance(p, list) and len(p) == 2 for p in value):
+        return [[str(link) for link in pair] for pair in value]
+    raise ModelError('give true, or pairs of links, as in [["a-b", "b-a"]]')
+
+
+def _factors(value: Any) -> Any:
+    """A factor for each period, a row of them by route, or each route's factors by its name."""
+    if isinstance(value, dict) and all(isinstance(row, list) for row in value.values()):
+        return {route: _amounts(row) for route, row in value.items()}
+    if not isinstance(value, list):
+        raise ModelError("give a list with a factor for each period, or such lists by route name")
+    return [_amounts(row) if isinstance(row, list) else _amount(row) for row in value]
+
+
+def _shares(value: Any) -> Any:
+    def of_route(row: Any) -> Any:
+        return None if row == IN_ORDER else row
+
+    if isinstance(value, dict):
+        return {route: of_route(row) for route, row in value.items()}
+    return [of_route(row) for row in value] if isinstance(value, list) else value
+
+
 def _bare_capacity(value: Any) -> Any:
     return value if isinstance(value, dict) else {"capacity": value}
+
+
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
 
 
 def _position(value: Any) -> tuple[float, ...]:
@@ -114,6 +155,7 @@ def _module(value: Any) -> tuple[float, float]:
 Amount = Annotated[float, PlainValidator(lambda value: _amount(value))]
 Positive = Annotated[float, PlainValidator(lambda value: _amount(value, positive=True))]
 Amounts = Annotated[Any, PlainValidator(_amounts)]
+Target = Annotated[float, PlainValidator(_target)]
 Name = Annotated[str, BeforeValidator(_name)]
 Position = Annotated[tuple[float, ...], PlainValidator(_position)]
 
@@ -157,17 +199,27 @@ class _LinkTerms(_Table):
 
 
 class _RouteTerms(_Table):
-    target: Annotated[float, PlainValidator(_target)] | None = None
+    target: Target | None = None
+    max_diverted: Amount | None = None
     revenue: Amount | None = None
 
 
-class Plan(_LinkTerms, _RouteTerms):
-    """Terms for every link and route that does not state its own."""
+class PlanTable(_LinkTerms, _RouteTerms):
+    """Terms for every link and route that does not state its own, and for the plan as a whole."""
+
+    mean_target: Target | None = None
+    budget: Amount | None = None
+    objective: str | None = None
+    failures: StrictBool | None = None
+    every_period: StrictBool | None = None
+    uniform: StrictBool | None = None
+    constraints: Annotated[list[str], BeforeValidator(_one_or_more)] | None = None
 
 
 class Link(_Ends, _LinkTerms):
     capacity: Amount | None = None
     length: Amount | None = None
+    one_way: StrictBool = False
 
 
 class Route(_Ends, _RouteTerms):
@@ -176,7 +228,11 @@ class Route(_Ends, _RouteTerms):
     holding: Positive = 1.0
     uses: Annotated[dict[str, Amount], BeforeValidator(_listed(1))] | None = None
     size: Positive = 1.0
-    alternates: list[list[Name]] | None = None
+    alternates: list[Annotated[Any, PlainValidator(_alternate)]] | None = None
+    max_hops: Annotated[int, PlainValidator(lambda v: checks.count(_amount(v), "it"))] | None = None
+    pinned: StrictBool | None = None
+    peakedness: Positive | None = None
+    sources: Positive | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -200,6 +256,7 @@ class Routing(_Table):
     reserve: Amounts = 0
     max_alternates: Amount | None = None
     candidates: Amount | None = None
+    shares: Annotated[Any, PlainValidator(_shares)] = None
 
 
 class Admission(_Table):
@@ -208,10 +265,28 @@ class Admission(_Table):
     calls: Amounts = None
 
 
-class Model(_Table):
+class ProfileTable(_Table):
+    factors: Annotated[Any, PlainValidator(_factors)]
+    step: Positive = 1.0
+    repeat: StrictBool = True
+    names: list[Name] | None = None
+
+
+class WordsTable(_Table):
+    call: str | None = None
+    link: str | None = None
+    route: str | None = None
+    time: str | None = None
+
+
+class ModelFile(_Table):
     format: int
     name: Name = ""
     directed: StrictBool = False
+    duplex: Annotated[Any, PlainValidator(_duplex)] = False
+    continuity: str | None = None
+    words: WordsTable = Field(default_factory=WordsTable)
+    profile: ProfileTable | None = None
     nodes: Annotated[dict[str, Position], BeforeValidator(_listed([]))] | None = None
     links: Annotated[
         dict[str, Annotated[Link, BeforeValidator(_bare_capacity)]], BeforeValidator(_listed({}))
@@ -219,11 +294,11 @@ class Model(_Table):
     routes: dict[str, Route] = {}
     routing: Routing | None = None
     admission: Admission | None = None
-    plan: Plan = Field(default_factory=Plan)
+    plan: PlanTable = Field(default_factory=PlanTable)
     scenarios: dict[str, Amounts] = {}
 
 
-def validate(document: Any) -> Model:
+def validate(document: Any) -> ModelFile:
     """Check a parsed file, and raise `BadEntry` at its first fault."""
     if not isinstance(document, dict) or "format" not in document:
         misspelt = isinstance(document, dict) and {"links", "routes"} & set(document)
@@ -238,7 +313,7 @@ def validate(document: Any) -> Model:
             "format",
         )
     try:
-        return Model.model_validate(document)
+        return ModelFile.model_validate(document)
     except ValidationError as errors:
         first = errors.errors()[0]
     cause = first.get("ctx", {}).get("error")

@@ -1,6 +1,7 @@
 """Write a network as a model file."""
 
 import dataclasses
+import itertools
 import json
 import math
 import os
@@ -11,18 +12,42 @@ from pathlib import Path
 from typing import Any
 
 from lossopt.errors import ModelError
+from lossopt.graphs.paths import sized_alternates
+from lossopt.graphs.reroute import detours
 from lossopt.model.network import Network
-from lossopt.model.plan_inputs import LINK_FIELDS, ROUTE_FIELDS
+from lossopt.model.plan_inputs import ALL_ROUTE_FIELDS, GOAL_FIELDS, LINK_FIELDS
 from lossopt.model.policies import ROUTING_POLICIES
+from lossopt.model.profile import Profile
+from lossopt.model.words import Words
 from lossopt.support import safe_writes
 
-from .schema import ADMISSION_POLICIES, FORMAT
+from .schema import ADMISSION_POLICIES, FORMAT, IN_ORDER
+
+_EXACT_WHOLE = 1e15  # a float holds every whole number below this
+_LONGEST_DECIMAL = 15  # characters; a longer one may be a fraction in disguise
+_LARGEST_DENOMINATOR = 1000
 
 
 def write(network: Network, path: str | os.PathLike[str]) -> None:
     """Save a network as a model file, from which `read` returns an equal network.
 
-    The suffix, .toml or .json, picks the syntax. A failed write leaves an existing file as it was.
+    A failed write leaves an existing file as it was.
+
+    Args:
+        network: Any network whose admission policy, if it has one, is not a function or a table.
+        path: Where to write. The suffix, .toml or .json, picks the syntax.
+
+    Raises:
+        ModelError: The suffix is another, the folder cannot be written, or the file cannot hold
+            the network's policy.
+
+    Examples:
+        >>> import lossopt, pathlib, tempfile
+        >>> network = lossopt.Network([[1, 2]], [10], [3, 1.5])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     lossopt.write(network, path := pathlib.Path(folder, "model.toml"))
+        ...     lossopt.read(path) == network
+        True
     """
     if not isinstance(network, Network):
         raise ModelError(f"write takes a Network and then a path, not {type(network).__name__}")
@@ -40,21 +65,47 @@ def write(network: Network, path: str | os.PathLike[str]) -> None:
 
 
 def model_text(network: Network, *, as_json: bool = False) -> str:
-    document = _tidy(_document(network))
-    if as_json:
-        return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
-    return "\n".join(_toml_lines(document)) + "\n"
+    document = _document(network)
+    if (topology := network.topology) is not None:
+        # The reader takes a route that leaves its shortest path as pinned, and no other.
+        pinned, routes = set(topology.pinned), list(document["routes"].values())
+        for r in pinned.symmetric_difference(detours(network)):
+            routes[r]["pinned"] = r in pinned
+    return _json_text(document) if as_json else _toml_text(document)
+
+
+def digest_text(network: Network) -> str:
+    """The model as a sweep's file remembers it: in JSON, with no words, pins or hop limits.
+
+    The same source may give those in one version of lossopt and not in another, and a stored sweep
+    must resume in both.
+    """
+    document = _document(network)
+    document.pop("words", None)
+    for route in document["routes"].values():
+        route.pop("max_hops", None)
+    return _json_text(document)
 
 
 def _document(network: Network) -> dict[str, Any]:
     topology = network.topology
     links = dict(zip(network.link_names, _links(network), strict=True))
     routes = dict(zip(network.route_names, _routes(network), strict=True))
-    plan = _add_terms(network, ROUTE_FIELDS, routes) | _add_terms(network, LINK_FIELDS, links)
+    goal = {field: getattr(network.plan_inputs, field) for field in GOAL_FIELDS}
+    plan = {
+        **_add_terms(network, ALL_ROUTE_FIELDS, routes),
+        **_add_terms(network, LINK_FIELDS, links),
+        **{field: value for field, value in goal.items() if value is not None},
+    }
+    usual_words = vars(Words())
     document = {
         "format": FORMAT,
         "name": network.name,
         "directed": topology and topology.directed,
+        "duplex": [[network.link_names[j] for j in pair] for pair in network.duplex or ()],
+        "continuity": network.continuity,
+        "words": {kind: w for kind, w in vars(network.words).items() if w != usual_words[kind]},
+        "profile": network.profile and _profile(network.profile, network.route_names),
         "plan": plan,
         "routing": _policy(network.routing, ROUTING_POLICIES),
         "admission": _policy(network.admission, ADMISSION_POLICIES),
@@ -78,13 +129,15 @@ def _document(network: Network) -> dict[str, Any]:
 
 def _links(network: Network) -> Iterator[dict[str, Any]]:
     topology, inputs = network.topology, network.plan_inputs
-    frozen = set(inputs.frozen or ())
+    frozen, one_way = set(inputs.frozen or ()), set(topology.one_way if topology else ())
     for j, name in enumerate(network.link_names):
         link: dict[str, Any] = {}
         if topology is not None:
             link["from"], link["to"] = topology.link_ends[j]
             if topology.lengths is not None:
                 link["length"] = topology.lengths[j]
+            if j in one_way:
+                link["one_way"] = True
         if network.capacity is not None:
             link["capacity"] = float(network.capacity[j])
         if inputs.modules and inputs.modules[j]:
@@ -95,22 +148,45 @@ def _links(network: Network) -> Iterator[dict[str, Any]]:
 
 
 def _routes(network: Network) -> Iterator[dict[str, Any]]:
-    usage, names = network.usage, network.link_names
+    usage, names, topology = network.usage, network.link_names, network.topology
+    alternates = sized_alternates(network)
     for r in range(network.n_routes):
         route: dict[str, Any] = {}
-        if network.topology is not None:
-            route["from"], route["to"] = network.topology.route_ends[r]
+        if topology is not None:
+            route["from"], route["to"] = topology.route_ends[r]
         route["load"] = float(network.load[r])
         if network.holding[r] != 1:
             route["holding"] = float(network.holding[r])
         column = slice(usage.indptr[r], usage.indptr[r + 1])
-        links, sizes = [names[j] for j in usage.indices[column]], usage.data[column].tolist()
-        route["uses"] = links if len(set(sizes)) == 1 else dict(zip(links, sizes, strict=True))
-        if len(set(sizes)) == 1 and sizes[0] != 1:
-            route["size"] = sizes[0]
+        uses = dict(zip(usage.indices[column].tolist(), usage.data[column].tolist(), strict=True))
+        sizes = {size for path in (uses, *alternates[r]) for size in path.values()}
+        # With one size throughout, paths are lists of links. Otherwise they are tables of units.
+        spelt = list if len(sizes) == 1 else dict
+        route["uses"], *others = (
+            spelt({names[j]: size for j, size in path.items()}) for path in (uses, *alternates[r])
+        )
+        if len(sizes) == 1 and sizes != {1}:
+            route["size"] = sizes.pop()
         if network.alternates is not None:
-            route["alternates"] = [[names[j] for j in path] for path in network.alternates[r]]
+            route["alternates"] = others
+        if topology is not None and topology.hop_limits and topology.hop_limits[r]:
+            route["max_hops"] = topology.hop_limits[r]
+        if network.peakedness is not None and network.peakedness[r] != 1:
+            route["peakedness"] = float(network.peakedness[r])
+        if network.sources is not None and math.isfinite(network.sources[r]):
+            route["sources"] = float(network.sources[r])
         yield route
+
+
+def _profile(profile: Profile, routes: tuple[str, ...]) -> dict[str, Any]:
+    table: dict[str, Any] = {"step": profile.step, "repeat": profile.repeat}
+    if profile.names != Profile(profile.factors).names:
+        table["names"] = profile.names
+    factors = profile.factors.T.tolist()
+    table["factors"] = (
+        factors if profile.factors.ndim == 1 else dict(zip(routes, factors, strict=True))
+    )
+    return table
 
 
 def _add_terms(
@@ -149,39 +225,51 @@ def _tidy(value: Any) -> Any:
         return {key: _tidy(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_tidy(item) for item in value]
+    if value is None:  # only among the shares of a Relocation
+        return IN_ORDER
     if isinstance(value, bool | str):
         return value
     value = float(value)
     if value.is_integer():
-        return int(value) if abs(value) < 1e15 else value
-    if len(repr(value)) > 15 and 0 < value < 1e3:
-        simple = Fraction(value).limit_denominator(1000)
+        return int(value) if abs(value) < _EXACT_WHOLE else value
+    if len(repr(value)) > _LONGEST_DECIMAL and 0 < value < _LARGEST_DENOMINATOR:
+        simple = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
         if float(simple) == value:
             return str(simple)
     return value
 
 
-def _toml_lines(document: dict[str, Any]) -> Iterator[str]:
-    """One line for each link and route, so that a large model reads as a table."""
-    for key, value in document.items():
+def _json_text(document: dict[str, Any]) -> str:
+    return json.dumps(_tidy(document), indent=2, ensure_ascii=False) + "\n"
+
+
+def _toml_text(document: dict[str, Any]) -> str:
+    """One line for each link and route, so that a large model reads as a table.
+
+    Entries are spelt one by one, since filling a table of tomlkit's takes quadratic time.
+    """
+    import tomlkit
+
+    def inline(value: Any) -> Any:
         if isinstance(value, dict):
-            yield f"\n[{key}]"
-            yield from map(_toml_pair, value.items())
+            table = tomlkit.inline_table()
+            for key, entry in value.items():
+                table.append(key, inline(entry))
+            return table
+        if isinstance(value, list):
+            array = tomlkit.array()
+            array.extend(map(inline, value))
+            return array
+        return tomlkit.item(value)
+
+    def line(key: str, value: Any) -> str:
+        return f"{tomlkit.key(key).as_string()} = {inline(value).as_string()}"
+
+    lines = []
+    for key, value in _tidy(document).items():
+        if isinstance(value, dict):
+            lines += [f"\n[{key}]", *itertools.starmap(line, value.items())]
         else:
-            yield _toml_pair((key, value))
-
-
-def _toml_pair(pair: tuple[str, Any]) -> str:
-    key, value = pair
-    return f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{ {', '.join(map(_toml_pair, value.items()))} }}" if value else "{}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    # JSON's scalars are TOML's, except that TOML also escapes DEL. C1 controls are escaped so
-    # that the text is safe to print.
-    text = json.dumps(value, ensure_ascii=False)
-    return re.sub("[\x7f-\x9f]", lambda match: f"\\u{ord(match[0]):04x}", text)
+            lines.append(line(key, value))
+    # TOML lets C1 control characters stand, but they are not safe to print.
+    return re.sub("[\x80-\x9f]", lambda match: f"\\u{ord(match[0]):04x}", "\n".join(lines) + "\n")

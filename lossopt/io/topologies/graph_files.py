@@ -6,11 +6,13 @@ files have, and its GraphML reader expands entities.
 
 import html
 import re
+from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from lossopt.errors import ModelError
 from lossopt.graphs import Demand
+from lossopt.graphs.edges import ONE_WAY_FROM
 from lossopt.io.text import MOST_DEPTH, too_deep
 from lossopt.model.plan_inputs import LINK_FIELDS
 from lossopt.support import checks
@@ -56,12 +58,35 @@ def read_graphml(root: Element, name: str) -> Sketch:
         data = {keys.get(item.get("key"), ""): item.text for item in element.findall("data")}
         return defaults | data | element.attrib
 
-    return _sketch(
+    # An edge may override the graph's default direction.
+    usual = "true" if graph.get("edgedefault") == "directed" else "false"
+    edges = list(graph.iter("edge"))
+    one_way = [edge.get("directed", usual).strip().lower() in ("true", "1") for edge in edges]
+    sketch = _sketch(
         attributes(graph).get("label") or name,
-        graph.get("edgedefault") == "directed",
+        all(one_way),
         [attributes(node) for node in graph.iter("node")],
-        [attributes(edge) for edge in graph.iter("edge")],
+        [attributes(edge) for edge in edges],
     )
+    for (source, _, data), is_one_way in zip(sketch.links, one_way, strict=True):
+        if is_one_way and not sketch.directed:
+            data[ONE_WAY_FROM] = source
+    return sketch
+
+
+def read_topohub(key: str) -> Sketch:
+    try:
+        import topohub
+    except ImportError:
+        raise ModelError("this needs the `data` extra: pip install topohub") from None
+    try:
+        if not re.fullmatch(r"[\w-]+(/[\w-]+)+", key):
+            raise KeyError(key)
+        return read_node_link(topohub.get(key), key)
+    except KeyError:
+        data = Path(topohub.__file__).parent / "data"
+        known = (p.relative_to(data).with_suffix("").as_posix() for p in data.rglob("*.json"))
+        raise ModelError(f"topohub has no such network{checks.suggest(key, known)}") from None
 
 
 def read_node_link(document: dict[str, Any], name: str) -> Sketch:
@@ -111,6 +136,7 @@ def _sketch(name: str, directed: bool, nodes: list[Any], edges: list[Any]) -> Sk
             for field, keys in _LINK_KEYS.items()
         }
         sketch.add_link(names[ends[0]], names[ends[1]], name=edge.get("name"), **data)
+        sketch.in_bits |= edge.get("capacity") is None and data["capacity"] is not None
     return sketch
 
 
