@@ -12,6 +12,7 @@ from lossopt.errors import ModelError, TooLargeError
 from lossopt.model.network import Network, capacity_of
 from lossopt.model.plan_terms import targets
 from lossopt.model.policies import CompleteSharing, Sequential
+from lossopt.model.result import Result
 from lossopt.solving.methods import solve
 from lossopt.support import checks
 
@@ -129,7 +130,7 @@ def plot_occupancy(subject: Any, links: Iterable[int | str] | None = None, ax: A
     """
     network = getattr(subject, "network", subject)
     capacity_of(network)
-    if not hasattr(subject, "occupancy"):
+    if getattr(type(subject), "occupancy_law", Result.occupancy_law) is Result.occupancy_law:
         subject = _with_laws(network)
     ax, names, lines = axes(ax), [], []
     for link in range(min(network.n_links, 6)) if links is None else links:

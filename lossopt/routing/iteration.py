@@ -13,31 +13,49 @@ _TOLERANCE = 1e-10
 _MOST_ROUNDS = 5000
 # Mixing can land on an unstable fixed point, so it starts only once the basin is chosen.
 _NEAR = 2e-3
+# Mixing has strayed if its step is this many times its smallest; substitution then takes a turn.
+_STRAYED, _ROUNDS_OF_REST = 10, 10
+# Mixing that has not ended by now never will, whereas damped substitution is only slow.
+_LAST_MIXED_ROUND = 1000
+# A step that undoes this much of the last one is a swing between two points.
+_SWING = 0.6
+_LEAST_SHARE = 0.01
 
 
 def substitute(
     renew: Callable[[Floats], Floats], rates: Floats, weight: Floats, accelerate: bool
 ) -> tuple[Floats, int]:
-    """The rates that `renew` leaves unchanged, and the rounds taken."""
+    """The rates that `renew` leaves unchanged, and the rounds taken.
+
+    `weight` puts the changes of the rates on one scale.
+    """
     mixer, last = Anderson(len(rates)), np.zeros(len(rates))
-    share, best, patience = 1.0, np.inf, 0
+    share, smallest_mixed, rest_until = 1.0, np.inf, 0
     for rounds in range(1, _MOST_ROUNDS + 1):
         report("Solving the fixed point")
         step = renew(rates) - rates
-        size = np.abs(step * weight).max(initial=0.0)
+        weighted = step * weight
+        size = np.abs(weighted).max(initial=0.0)
         if size < _TOLERANCE:
             return rates, rounds
         if not np.isfinite(size):
             break
-        if accelerate and rounds > patience and size < min(_NEAR, 10 * best) and rounds < 1000:
-            rates, best = np.maximum(mixer.next(rates, share * step, weight), 0.0), min(best, size)
+        may_mix = accelerate and rest_until < rounds < _LAST_MIXED_ROUND
+        if may_mix and size < min(_NEAR, _STRAYED * smallest_mixed):
+            rates = np.maximum(mixer.next(rates, share * step, weight), 0.0)
+            smallest_mixed = min(smallest_mixed, size)
             continue
-        if best < np.inf:  # mixing has strayed, so substitute for a while
+        if smallest_mixed < np.inf:
             mixer.forget()
-            best, patience = np.inf, rounds + 10
-        turn = (step * weight) @ last / (last @ last + 1e-300)
-        share = (
-            max(share / 2, 0.01) if turn < -0.6 else min(1.0, share * 1.1) if turn > 0 else share
-        )
-        rates, last = rates + share * step, step * weight
+            smallest_mixed, rest_until = np.inf, rounds + _ROUNDS_OF_REST
+        share = _damping(share, weighted, last)
+        rates, last = rates + share * step, weighted
     raise ConvergenceError("the reduced-load approximation did not converge; use 'simulate'")
+
+
+def _damping(share: float, step: Floats, last: Floats) -> float:
+    """The share of a step to take: halved after a swing, and regained slowly while steps agree."""
+    agreement = step @ last
+    if agreement < -_SWING * (last @ last):
+        return max(share / 2, _LEAST_SHARE)
+    return min(1.0, share * 1.1) if agreement > 0 else share
