@@ -146,13 +146,13 @@ def takes_model(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         from lossopt.io.reading import recording
-        from lossopt.io.sources import NO_DEMANDS
+        from lossopt.io.sources import MADE_UP_TRAFFIC, NO_DEMANDS
 
         from .output import remark, working
 
         with working() as warned, recording() as reading:
             network = _load(**{name: arguments.pop(name) for name in options})
-            if gives_answer and any(NO_DEMANDS in str(warning.message) for warning in warned):
+            if gives_answer and MADE_UP_TRAFFIC in reading.details:
                 warned.clear()
                 raise ModelError(f"{network.name}: {NO_DEMANDS}")
             if takes_reading:

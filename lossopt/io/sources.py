@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .tables.reader import TableReader
 
 NO_DEMANDS = "it has no demands; give a file of them (--demands) or a model (--traffic uniform)"
+MADE_UP_TRAFFIC = reading.Detail("demands", "none", "1 Erlang for each pair of nodes")
 
 
 def bundled_models() -> tuple[str, ...]:
@@ -204,6 +205,7 @@ class _Reader:
             made_up = sketch.traffic(options.traffic or "uniform", both_ways=duplex)
             series.add("", {"": as_calls(made_up, False, options.call_size)})
         if options.traffic is None and sketch.links:
+            reading.detail(*MADE_UP_TRAFFIC)
             warn(f"{self._model.label}: {NO_DEMANDS}. Each pair of nodes now has 1 Erlang")
         return series
 
