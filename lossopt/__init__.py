@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from .model.policies import Sequential as Sequential
     from .model.policies import Sticky as Sticky
     from .model.profile import Profile as Profile
+    from .model.policies import RoutingPolicy as RoutingPolicy
     from .model.result import Result as Result
     from .model.topology import Topology as Topology
     from .model.words import Words as Words
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     from .solving.methods import methods as methods
     from .solving.methods import simulate as simulate
     from .solving.methods import solve as solve
+    from .solving.own_methods import register_method as register_method
     from .support.progress import progress as progress
     from .sweeps import sweep as sweep
 else:
@@ -69,7 +71,7 @@ else:
             "model.network": "Network",
             "model.plan_inputs": "PlanInputs",
             "planning": "Plan frontier headroom plan rounded_plan",
-            "model.policies": "LeastLoaded MostAvailable Relocation Sequential Sticky",
+            "model.policies": "LeastLoaded MostAvailable Relocation RoutingPolicy Sequential Sticky",
             "support.progress": "progress",
             "model.profile": "Profile",
             "model.words": "Words",
@@ -77,6 +79,7 @@ else:
             "routing": "reduced_load",
             "solving.derivatives": "Sensitivity sensitivity",
             "solving.methods": "methods simulate solve",
+            "solving.own_methods": "register_method",
             "sweeps": "sweep",
             "model.topology": "Topology",
             "graphs": "from_graph",

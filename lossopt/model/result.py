@@ -95,7 +95,7 @@ class Result:
             route = self.network.route_names[np.argmin(np.isfinite(loss))]
             raise NotANumberError(f"{self.method!r} broke down on route {route!r}; try 'auto'")
         # Rounding can leave a loss a hair outside [0, 1]; adding 0.0 turns -0.0 into 0.0.
-        vars(self).update(loss=np.clip(loss, 0.0, 1.0) + 0.0, _unclipped_loss=loss.copy())
+        vars(self).update(loss=np.clip(loss, 0.0, 1.0) + 0.0, _given_loss=loss.copy())
         if self.diverted is None and self.network.routing is None:
             vars(self).update(diverted=np.zeros_like(loss))
         for value in vars(self).values():

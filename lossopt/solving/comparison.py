@@ -2,93 +2,172 @@
 
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lossopt.errors import LossoptError, LossoptWarning, ModelError
-from lossopt.model.network import Network, capacity_of
+from lossopt.model.features import features_of
+from lossopt.model.network import Network
 from lossopt.model.result import Result
-from lossopt.support import checks
+from lossopt.support.arrays import Floats
 from lossopt.support.progress import report
 
-from .methods import METHODS, method_options, solve
+from .methods import SHARED_OPTIONS, Method, MethodLike, as_solved, is_pair, resolve_method
+from .table import METHODS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _USUAL = ("exact", "gibbs", "correlated", "knapsack", "random-field", "erlang", "limit")
+# The methods that tend to the truth, the most trusted first.
+_REFERENCES = ("exact", "gibbs", "simulate")
+
+
+@dataclass(frozen=True)
+class _Run:
+    """A method's answer and its time, or in `note` the reason why there is none."""
+
+    result: Result | None
+    seconds: float | None
+    note: str
 
 
 def compare(
-    network: Network, methods: Iterable[str] | None = None, **options: Any
+    network: Network, methods: MethodLike | Iterable[MethodLike] | None = None, **options: object
 ) -> "pd.DataFrame":
-    """Each route's loss, one column a method. A method that cannot run has a column of NaN.
+    """Set several methods' losses side by side, with their times and errors.
 
-    ``frame.attrs["summary"]`` maps each method to its "seconds", "mean_loss", "error" and "note".
-    The error is sum(|loss - reference|) / sum(reference), and ``frame.attrs["reference"]`` names
-    the reference: "exact", or else "gibbs", or "simulate" under a policy. The note says why a
-    method did not run. Each method gets those of the `options` that it takes.
+    Args:
+        network: A network with capacities.
+        methods: Names, functions, or (method, options) pairs, as `solve` takes them. By default,
+            the usual methods that can take the network.
+        **options: Each method gets those that it takes, unless its own pair sets them.
 
-    >>> compare(read("two-routes"), ["erlang", "exact"]).round(3).to_numpy()
-    array([[0.536, 0.532],
-           [0.586, 0.571]])
+    Returns:
+        Each route's loss, with a column for each method. A method that fails has a column of
+        NaN. ``frame.attrs["summary"]`` maps each column to its "seconds", "mean_loss", "error"
+        and "note", which says why a method did not run. The error is sum(abs(loss - reference))
+        / sum(reference). ``frame.attrs["reference"]`` names the reference: "exact" where that is
+        in reach, and else a sampler or the simulator.
+
+    Raises:
+        ModelError: A method is unknown, or none of them has one of the options.
+
+    Examples:
+        >>> import lossopt
+        >>> net = lossopt.read("two-routes")
+        >>> lossopt.compare(net, ["exact", "erlang", ("slice", {"weights": "gamma"})]).round(3)
+                exact  erlang  slice (weights=gamma)
+        route
+        first   0.532   0.536                  0.502
+        second  0.571   0.586                  0.539
     """
     import pandas as pd
 
-    capacity_of(network)
-    has_policy = network.routing is not None or network.admission is not None
-    references = ("exact", "simulate" if has_policy else "gibbs")
-    if methods is None:
-        methods = ("simulate", "erlang" if network.routing else "exact") if has_policy else _USUAL
-    names = list(dict.fromkeys([methods] if isinstance(methods, str) else methods))
-    for name in names:
-        checks.choice(name, "method", METHODS)
-    used: set[str] = {"seed", "tolerance"}
-    runs = {name: _run(network, name, options, used) for name in names}
-    if unused := sorted(options.keys() - used):
-        raise ModelError(f"none of these methods has the option {unused[0]!r}")
-    reference = truth = None
-    for name in references:
-        if (result := (runs.get(name) or _run(network, name, options, used))[0]) is not None:
-            reference, truth = name, result.loss
-            break
+    network = as_solved(network)
+    chosen = labelled_methods(_usual(network) if methods is None else methods)
+    for key in options:
+        if key not in SHARED_OPTIONS and not any(_takes(m, network, key) for m in chosen.values()):
+            raise ModelError(f"none of these methods has the option {key!r}")
+    runs = {label: _run(network, method, options) for label, method in chosen.items()}
+    reference, truth = _reference(network, runs, options)
     missing = np.full(network.n_routes, np.nan)
     frame = pd.DataFrame(
-        {name: result.loss if result else missing for name, (result, _, _) in runs.items()},
+        {label: run.result.loss if run.result else missing for label, run in runs.items()},
         pd.Index(network.route_names, name="route"),
     )
     summary = {
-        name: {
-            "seconds": seconds if result else None,
-            "mean_loss": result.mean_loss if result else None,
-            "error": _error(result, truth),
-            "note": note,
+        label: {
+            "seconds": run.seconds,
+            "mean_loss": run.result.mean_loss if run.result else None,
+            "error": _error(run.result, truth),
+            "note": run.note,
         }
-        for name, (result, seconds, note) in runs.items()
+        for label, run in runs.items()
     }
     frame.attrs.update(reference=reference, summary=summary)
     return frame
 
 
-def _run(
-    network: Network, method: str, options: dict[str, Any], used: set[str]
-) -> tuple[Result | None, float, str]:
-    report(f"Running {method}")
+def labelled_methods(methods: Any) -> dict[str, Method]:
+    """One method or several, each once, under labels that differ."""
+    is_one = isinstance(methods, str) or callable(methods) or is_pair(methods)
+    labelled: dict[str, Method] = {}
+    for given in [methods] if is_one else methods:
+        method = resolve_method(given)
+        label, copies = method.name, 1
+        # A function of the user's must not pass for the built-in method whose name it has.
+        while label in labelled or (method.function is not None and label in METHODS):
+            if label in labelled and _is_repeat(labelled[label], method):
+                break
+            copies += 1
+            label = f"{method.name} {copies}"
+        labelled[label] = method
+    if not labelled:
+        raise ModelError("the list of methods is empty")
+    return labelled
+
+
+def _is_repeat(first: Method, second: Method) -> bool:
+    return first.function is second.function and all(
+        np.array_equal(value, second.fixed.get(key)) for key, value in first.fixed.items()
+    )
+
+
+def _usual(network: Network) -> list[str]:
+    features = features_of(network)
+    if not features:
+        return list(_USUAL)
+    return [name for name in ("simulate", *_USUAL) if METHODS[name].engine_for(features)]
+
+
+def _takes(method: Method, network: Network, option: str) -> bool:
     try:
-        own = {key: options[key] for key in method_options(network, method) if key in options}
-        used.update(own)
+        return method.takes(network, option)
+    except ModelError:  # it cannot take the network, which its row will say
+        return False
+
+
+def _run(network: Network, method: Method, options: Mapping[str, object]) -> _Run:
+    report(f"Running {method.name}")
+    try:
+        own = {
+            key: value
+            for key, value in options.items()
+            if key not in method.fixed and method.takes(network, key)
+        }
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LossoptWarning)  # the result's notes repeat them
             start = time.perf_counter()
-            result = solve(network, method, **own)
-        return result, time.perf_counter() - start, " ".join(result.notes)
+            result = method(network, **own)
+        return _Run(result, time.perf_counter() - start, " ".join(result.notes))
     except LossoptError as error:
-        return None, 0.0, str(error)
+        return _Run(None, None, str(error))
+    except Exception as error:  # a user's function may fail in any way
+        if method.function is None and not any(map(callable, [*method.fixed.values(), *own.values()])):
+            raise
+        return _Run(None, None, f"{type(error).__name__}: {error}")
 
 
-def _error(result: Result | None, truth: Any) -> float | None:
+def _reference(
+    network: Network, runs: Mapping[str, _Run], options: Mapping[str, object]
+) -> tuple[str | None, Floats | None]:
+    """The first method that finds the truth: "exact", then those that were asked for anyway."""
+    for name in sorted(_REFERENCES, key=lambda name: name != "exact" and name not in runs):
+        if network.profile is not None and METHODS[name].is_steady:
+            continue
+        if name == "simulate" and not features_of(network):
+            continue  # where no sampler of the product form ends, the simulator would not either
+        run = runs.get(name) or _run(network, Method(name), options)
+        if run.result is not None:
+            return name, run.result.loss
+    return None, None
+
+
+def _error(result: Result | None, truth: Floats | None) -> float | None:
     if result is None or truth is None or not truth.any():
         return None
     return float(np.abs(result.loss - truth).sum() / truth.sum())
