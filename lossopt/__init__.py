@@ -37,10 +37,10 @@ if TYPE_CHECKING:
     from .model.policies import LeastLoaded as LeastLoaded
     from .model.policies import MostAvailable as MostAvailable
     from .model.policies import Relocation as Relocation
+    from .model.policies import RoutingPolicy as RoutingPolicy
     from .model.policies import Sequential as Sequential
     from .model.policies import Sticky as Sticky
     from .model.profile import Profile as Profile
-    from .model.policies import RoutingPolicy as RoutingPolicy
     from .model.result import Result as Result
     from .model.topology import Topology as Topology
     from .model.words import Words as Words
@@ -71,7 +71,8 @@ else:
             "model.network": "Network",
             "model.plan_inputs": "PlanInputs",
             "planning": "Plan frontier headroom plan rounded_plan",
-            "model.policies": "LeastLoaded MostAvailable Relocation RoutingPolicy Sequential Sticky",
+            "model.policies": "LeastLoaded MostAvailable Relocation RoutingPolicy "
+            "Sequential Sticky",
             "support.progress": "progress",
             "model.profile": "Profile",
             "model.words": "Words",

@@ -32,3 +32,9 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture(autouse=True)
+def no_registered_methods(monkeypatch):
+    """What one test registers must not reach the next."""
+    monkeypatch.setattr("lossopt.solving.own_methods._registered", {})

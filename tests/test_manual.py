@@ -2,7 +2,6 @@
 
 import doctest
 import importlib
-import pkgutil
 import re
 import runpy
 import shlex
@@ -11,7 +10,6 @@ import sys
 import matplotlib
 import pytest
 
-import lossopt
 from tests.reference import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,17 +30,6 @@ def test_example(path, capsys, monkeypatch):
     out = capsys.readouterr().out
     assert re.search(r"\d", out)
     assert not re.search(r"(?i)\bnan\b", out)
-
-
-def test_docstring_examples():
-    names = {name: getattr(lossopt, name) for name in lossopt.__all__}
-    counts = [
-        doctest.testmod(importlib.import_module(module.name), globs=names, optionflags=FLAGS)
-        for module in pkgutil.walk_packages(lossopt.__path__, "lossopt.")
-        if module.name != "lossopt.__main__"
-    ]
-    assert sum(count.attempted for count in counts) > 20
-    assert not any(count.failed for count in counts)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.stem)

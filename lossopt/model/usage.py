@@ -111,7 +111,7 @@ def read_duplex(
 
     pairs = tuple((position(first), position(second)) for first, second in named)
     if pairs and (times := np.bincount(np.ravel(pairs))).max() > 1:
-        raise ModelError(f"link {links[times.argmax()]!r} stands twice among the duplex pairs")
+        raise ModelError(f"link {links[int(times.argmax())]!r} stands twice among the duplex pairs")
     return pairs or None
 
 

@@ -113,7 +113,7 @@ def labelled_methods(methods: Any) -> dict[str, Method]:
 
 def _is_repeat(first: Method, second: Method) -> bool:
     return first.function is second.function and all(
-        np.array_equal(value, second.fixed.get(key)) for key, value in first.fixed.items()
+        np.array_equal(value, second.fixed[key]) for key, value in first.fixed.items()
     )
 
 
@@ -147,7 +147,9 @@ def _run(network: Network, method: Method, options: Mapping[str, object]) -> _Ru
     except LossoptError as error:
         return _Run(None, None, str(error))
     except Exception as error:  # a user's function may fail in any way
-        if method.function is None and not any(map(callable, [*method.fixed.values(), *own.values()])):
+        if method.function is None and not any(
+            map(callable, [*method.fixed.values(), *own.values()])
+        ):
             raise
         return _Run(None, None, f"{type(error).__name__}: {error}")
 

@@ -5,7 +5,7 @@ import functools
 import inspect
 import textwrap
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from lossopt.errors import ModelError
 from lossopt.model.network import Network, capacity_of, require_product_form
@@ -154,11 +154,11 @@ def resolve_method(method: MethodLike) -> Method:
     if isinstance(method, Method):
         return method
     if is_pair(method):
-        first, options = method  # type: ignore[misc]
+        first, options = cast(tuple[Any, Any], method)
         found = resolve_method(first)
         fixed = {key: value for key, value in dict(options).items() if value is not None}
         if "inner" in fixed:  # so that a registered inner method reaches other processes too
-            fixed["inner"] = resolve_method(fixed["inner"])  # type: ignore[arg-type]
+            fixed["inner"] = resolve_method(fixed["inner"])
         return dataclasses.replace(found, fixed={**found.fixed, **fixed})
     if callable(method):
         return Method(_label(method), method)

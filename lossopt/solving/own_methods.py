@@ -94,7 +94,9 @@ def run_own(name: str, function: MethodFunction, network: Network, **options: An
     if not isinstance(answer, Result):
         return Result(network=network, method=name, loss=_checked(name, answer, network))
     # A built-in method's own clipping comes with its note.
-    _checked(name, answer.loss if answer.method in METHODS else vars(answer)["_given_loss"], network)
+    _checked(
+        name, answer.loss if answer.method in METHODS else vars(answer)["_given_loss"], network
+    )
     if answer.network != network:  # all else in it is about that other network
         kept = {key: vars(answer)[key] for key in ("loss", "stderr", "upper_bound", "notes")}
         return Result(network=network, method=name, **kept)
