@@ -6,10 +6,12 @@ import numpy as np
 
 from lossopt.errors import TooLargeError
 from lossopt.support.arrays import Ints
+from lossopt.support.wording import counted
 
 from .units import WholeUnits
 
 MOST_STATES = 2_000_000
+# Each array of states by routes or links then takes at most 160 MB.
 _MOST_ENTRIES = 20_000_000
 
 
@@ -27,11 +29,13 @@ class States:
     down: Ints
 
 
-def enumerate_states(whole: WholeUnits, most_calls: Ints | None = None) -> States:
+def enumerate_states(
+    whole: WholeUnits, most_calls: Ints | None = None, most_states: int = MOST_STATES
+) -> States:
     """Add one route at a time, counting the states before making them."""
     usage = whole.usage
     n_links, n_routes = usage.shape
-    limit = min(MOST_STATES, _MOST_ENTRIES // max(n_routes, n_links))
+    limit = min(most_states, MOST_STATES, _MOST_ENTRIES // max(n_routes, n_links))
     free = whole.capacity[None, :]
     calls = np.zeros((1, 0), np.int64)
     firsts = []
@@ -43,8 +47,8 @@ def enumerate_states(whole: WholeUnits, most_calls: Ints | None = None) -> State
             counts = np.minimum(counts, most_calls[r] + 1)
         if counts.sum(dtype=np.float64) > limit:
             raise TooLargeError(
-                f"the Markov chain has over {limit:,} states, the limit for {n_routes} routes; "
-                "use 'simulate'"
+                f"the Markov chain has over {limit:,} states, the limit for "
+                f"{counted(n_routes, 'kind')} of call; use 'simulate'"
             )
         firsts.append(np.cumsum(counts) - counts)
         parent = np.repeat(np.arange(len(counts)), counts)

@@ -1,5 +1,6 @@
-"""Call-by-call simulation, under any routing and admission policy."""
+"""Call-by-call simulation, under any policy, profile and kind of arrival."""
 
+from .estimates import SimulationResult
 from .replications import solve
 
-__all__ = ["solve"]
+__all__ = ["SimulationResult", "solve"]

@@ -1,31 +1,32 @@
-"""Independent replications of the event loop, and the intervals from their spread."""
+"""The method `simulate`: how long its replications warm up, and when they stop."""
 
-import functools
 import math
 from typing import Any
 
 import numpy as np
 
-from lossopt.errors import ModelError, TooLargeError
-from lossopt.model.limits import call_limits
+from lossopt.errors import TooLargeError
+from lossopt.model.features import refusal
 from lossopt.model.network import Network
-from lossopt.model.paths import Paths, candidate_paths
+from lossopt.model.paths import candidate_paths
 from lossopt.model.policies import Rule
-from lossopt.model.result import Result
-from lossopt.numerics.random_streams import stream
 from lossopt.product_form.stopping import out_of_reach, unseen_note
 from lossopt.support import checks
-from lossopt.support.arrays import Floats
-from lossopt.support.progress import report
-from lossopt.support.workers import Runner, in_order, runner
+from lossopt.support.workers import runner
 
-from . import events
-from .events import HOLDING_LAWS, State, Traffic
+from .arrivals import HOLDING_LAWS, Arrivals, arrivals_of, stays_of
+from .choice import rules_of
+from .estimates import Estimates, SimulationResult
+from .events import Setting
+from .runs import MOST_ACTIVE, PLAIN, Engine, Replications, too_many_active
 
 MOST_CALLS = 2e9
-MOST_ACTIVE = 5_000_000
-_USUAL_CALLS, _USUAL_TOLERANCE = 6e7, 0.01
-_CALLS_A_SLICE = 500_000
+USUAL_CALLS, USUAL_TOLERANCE = 6e7, 0.01
+# An empty start is forgotten as exp(-time / holding), so by a factor of 6e-6 in this time.
+_USUAL_WARMUP = 12
+# A `Rule` is asked in Python, which takes about this many times as long as a compiled call.
+_RULE_SLOWNESS = 100
+_FIRST_CALLS = 10_000
 
 
 def solve(
@@ -39,139 +40,137 @@ def solve(
     replications: int = 16,
     workers: int | None = None,
     scheduler: Any = None,
-) -> Result:
-    """Simulate from an empty network. docs/routing.md describes the options."""
+) -> SimulationResult:
+    """Simulate call by call. It takes every policy, profile and kind of arrival, in any mix.
+
+    Each replication starts from an empty network. Their spread gives `stderr`, and with the usual
+    16 a 95% interval is loss +- 2.13 stderr. A profile is run in whole cycles. One that does not
+    repeat is run many times, each after a warm-up at the rates of its first period.
+
+    Args:
+        network: A network with capacities.
+        calls: How many calls to count. Under a profile, whole cycles that bring about as many. By
+            default the run goes on until `tolerance` is met.
+        tolerance: The wanted sum(stderr) / sum(loss). By default 1%, or a note after 6e7 calls.
+        seed: Runs with one seed agree, on any number of cores.
+        holding: The law of holding times: "exponential", "deterministic" or "lognormal".
+        variation: The lognormal's standard deviation over its mean.
+        warmup: The time to discard first, in units of the longest mean holding time. By default
+            12, and more for the lognormal and for a peakedness above 1.
+        replications: How many independent runs to make.
+        workers: How many threads to use; by default one a core.
+        scheduler: A Dask scheduler's address, or a client, to use instead.
+
+    Returns:
+        The losses, with their standard errors.
+
+    Raises:
+        ConvergenceError: A `tolerance` was given, and is out of reach.
+        TooLargeError: The warm-up would take over 2e9 calls, or over 5e6 would be in progress.
+
+    Examples:
+        >>> import lossopt
+        >>> ward = lossopt.Network([[1]], [10], [10])
+        >>> lossopt.solve(ward, "simulate", calls=1e6).loss.round(2)
+        array([0.21])
+    """
     checks.choice(holding, "holding law", HOLDING_LAWS)
     replications = checks.count(replications, "replications", least=2)
     variation = checks.amount(variation, "variation")
-    rule = network.admission if isinstance(network.admission, Rule) else None
-    paths, _ = candidate_paths(network)
-    traffic = _traffic(network, HOLDING_LAWS.index(holding), variation, rule is not None)
     if warmup is None:
-        # Long-tailed calls take longer to build up to their equilibrium.
-        warmup = 12 * (1 + variation**2 if holding == "lognormal" else 1)
-    longest = network.holding[network.load > 0].max(initial=0)
-    discarded = math.ceil(checks.amount(warmup, "warmup") * longest * traffic.rate)
-    if discarded * replications > MOST_CALLS:
-        raise TooLargeError(
-            f"the warm-up alone would take {discarded * replications:.1e} calls, past the limit of "
-            f"{MOST_CALLS:.0e}; use 'erlang', or a shorter warmup and fewer replications"
-        )
+        # Long-tailed calls, and calls that bring on others, take longer to build up.
+        warmup = _USUAL_WARMUP * (1 + variation**2 if holding == "lognormal" else 1)
+        warmup /= 1 - network.arrival_slope.max(initial=0)
+    warmup_time = checks.amount(warmup, "warmup") * network.holding[network.load > 0].max(initial=0)
+
+    paths, _ = candidate_paths(network)
+    if min(network.load.sum(), paths.capacity.sum(dtype=np.float64)) > MOST_ACTIVE:
+        raise too_many_active()
+    arrivals = _arrivals(network, warmup_time)
+    stays = stays_of(network, holding, variation)
+    setting = Setting(paths, rules_of(network, paths), arrivals, stays)
+    pace = _Pace(network, arrivals, warmup_time, replications)
+    rule = network.admission if isinstance(network.admission, Rule) else None
     if calls is not None:
-        limit = checks.count(calls, "calls", least=replications)
+        most_steps = pace.steps_to_count(checks.count(calls, "calls", least=replications))
     else:
-        limit = int((_USUAL_CALLS if tolerance is None else MOST_CALLS) / (100 if rule else 1))
-    goal = tolerance or (0.0 if calls else _USUAL_TOLERANCE)
+        budget = USUAL_CALLS if tolerance is None else MOST_CALLS
+        most_steps = pace.steps_within(budget / (_RULE_SLOWNESS if rule else 1))
+    goal = tolerance or (0.0 if calls else USUAL_TOLERANCE)
 
     with runner(workers, scheduler, compiled=True) as run:
-        states = [_empty(network, paths, seed, k) for k in range(replications)]
-        runs = _Replications(run, functools.partial(_advance, paths, traffic, rule), states)
-        runs.advance(discarded, "Warming up")
+        seeds = [(seed, key) for key in range(replications)]
+        runs = Replications(setting, _engine(network, setting), rule, run, seeds)
+        runs.advance(pace.warmup_steps, "Warming up")
         runs.forget()
-        step = max(2 * discarded, 10_000) if goal else limit
+        steps = pace.first_steps if goal else most_steps
         while True:
-            step = min(step, -((runs.counted - limit) // replications))
-            runs.advance(step, "Simulating")
-            loss, stderr, unseen = runs.estimate()
-            reached = stderr.sum() / max(loss.sum(), 1e-300)
-            needed = runs.counted * min(reached / (goal or 1), 1e6) ** 2
-            hopeless = tolerance and not calls and runs.counted > limit / 30 and needed > 4 * limit
-            if reached <= goal or runs.counted >= limit or hopeless:
+            runs.advance(min(steps, most_steps) - runs.steps, "Simulating")
+            found = Estimates(network, setting, runs.tallies, runs.elapsed)
+            reached = found.stderr.sum() / max(found.loss.sum(), 1e-300)
+            if reached <= goal or runs.steps >= most_steps:
                 break
-            step = int(np.clip(1.1 * needed, 1.2 * runs.counted, 4 * runs.counted) - runs.counted)
-            step //= replications
-    notes = unseen_note(int(unseen.sum()))
-    if reached > goal > 0 and not unseen.all():
+            needed = runs.steps * min(reached / goal, 1e6) ** 2
+            # A thirtieth of the budget is enough to tell that all of it would fall far short.
+            if tolerance and not calls and runs.steps > most_steps / 30 and needed > 4 * most_steps:
+                break
+            # Aim a little past the forecast, which is too rough to trust far ahead.
+            steps = math.ceil(np.clip(1.1 * needed, 1.2 * runs.steps, 4 * runs.steps))
+
+    notes = unseen_note(int((found.loss == 0).sum()))
+    if reached > goal > 0 and found.loss.any():
         if tolerance is not None:
             raise out_of_reach("simulate", reached, tolerance, "more calls")
         notes += (f"sum(stderr) / sum(loss) is {reached:.2g}; more calls would lower it.",)
-    return Result(
-        network=network,
-        method="simulate",
-        loss=loss,
-        stderr=stderr,
-        upper_bound=np.minimum(loss + _student(replications - 1) * stderr, 1.0),
-        iterations=runs.counted,
-        notes=notes,
-    )
+    return found.result(notes)
 
 
-class _Replications:
-    def __init__(self, run: Runner, advance: Any, states: list[State]) -> None:
-        self._run, self._advance, self._states = run, advance, states
-        self.counted = 0
-
-    def advance(self, calls: int, task: str) -> None:
-        """Run each replication on, in slices, so that progress shows and Ctrl-C is heard."""
-        for done in range(0, calls, _CALLS_A_SLICE):
-            report(task, done / calls)
-            for state in self._states:
-                state.marks[events.LEFT] = min(_CALLS_A_SLICE, calls - done)
-            self._states = in_order(self._run, self._advance, self._states)
-        self.counted += calls * len(self._states)
-
-    def forget(self) -> None:
-        self.counted = 0
-        self._states = [s._replace(offered=0 * s.offered, lost=0 * s.lost) for s in self._states]
-
-    def estimate(self) -> tuple[Floats, Floats, Any]:
-        """The ratio estimate and its standard error, and which routes lost nothing."""
-        offered = np.array([state.offered for state in self._states])
-        lost = np.array([state.lost for state in self._states])
-        total, n = np.maximum(offered.sum(axis=0), 1), len(offered)
-        loss = lost.sum(axis=0) / total
-        stderr = np.sqrt(((lost - loss * offered) ** 2).sum(axis=0) * n / (n - 1)) / total
-        # Losses come in bursts, so the rule of three is widened by the other routes' burstiness.
-        binomial = (loss * (1 - loss) / total).sum()
-        bursts = max(1.0, (stderr**2).sum() / binomial) if binomial else 1.0
-        unknown = np.minimum(3 * bursts / total, 1.0) / 1.96
-        return loss, np.where(loss > 0, stderr, unknown), loss == 0
+def _engine(network: Network, setting: Setting) -> Engine:
+    if network.continuity is not None:
+        raise refusal(network, "the simulator", "continuity", "a network without it")
+    return PLAIN
 
 
-def _advance(paths: Paths, traffic: Traffic, rule: Rule | None, state: State) -> State:
-    if not state.marks.flags.owndata:  # it came from another process, and may be read-only
-        state = State._make(np.array(array) for array in state)
-    while (route := events.run(paths, traffic, state)) >= 0 and rule:
-        admits = rule.admits(tuple(state.calls.tolist()), route)
-        state.marks[events.ANSWER] = events.ADMIT if admits else events.REFUSE
-    return state
+def _arrivals(network: Network, warmup_time: float) -> Arrivals:
+    profile = network.profile
+    if profile is None:
+        return arrivals_of(network, np.ones((1, network.n_routes)), np.array([math.inf]))
+    factors = profile.by_route(network.n_routes)
+    duration = np.full(len(factors), profile.step)
+    if profile.repeat:
+        return arrivals_of(network, factors, duration)
+    return arrivals_of(network, np.vstack([factors[0], factors]), np.append(warmup_time, duration))
 
 
-def _traffic(network: Network, law: int, variation: float, ask: bool) -> Traffic:
-    rate = network.load / network.holding
-    tried = np.maximum(rate, 0.05 * rate.mean() or 1.0)
-    if not np.isfinite(tried.sum()):
-        raise ModelError("the arrival rates, load / holding, are too large to simulate")
-    return Traffic(
-        float(tried.sum()),
-        *events.alias_table(tried),
-        real=rate / tried,
-        holding=np.array(network.holding),
-        law=law,
-        sigma=math.sqrt(math.log1p(variation**2)),
-        most_calls=call_limits(network),
-        ask=ask,
-    )
+class _Pace:
+    """How calls turn into steps of all the replications: one call each, or one cycle each."""
 
+    def __init__(
+        self, network: Network, arrivals: Arrivals, warmup_time: float, replications: int
+    ) -> None:
+        profile = network.profile
+        # A peaky route is also tried once for each of its calls in progress.
+        rate = arrivals.rate + np.maximum(arrivals.slope, 0) @ network.load
+        if profile is None:
+            counted = events = 1.0
+            self.warmup_steps = math.ceil(min(warmup_time * rate[0], MOST_CALLS))
+        else:
+            tries = rate * arrivals.duration
+            counted, events = tries[-len(profile.names) :].sum(), (tries + 1).sum()
+            cycles = min(warmup_time / arrivals.duration.sum(), MOST_CALLS)
+            self.warmup_steps = math.ceil(cycles) if profile.repeat else 0
+        self._counted, self._events = counted * replications, events * replications
+        least = max(self.warmup_steps, 1) * self._events
+        if least > MOST_CALLS:
+            what = "the warm-up alone" if self.warmup_steps > 1 else "one cycle of the profile"
+            raise TooLargeError(
+                f"{what} would take at least {least:.1e} calls, past the limit of "
+                f"{MOST_CALLS:.0e}; use 'erlang', or a shorter warmup and fewer replications"
+            )
+        self.first_steps = max(2 * self.warmup_steps, math.ceil(_FIRST_CALLS / events))
 
-def _empty(network: Network, paths: Paths, seed: int, key: int) -> State:
-    # Calls in progress never outnumber those of an endless network, which are Poisson.
-    total, routes = network.load.sum(), network.n_routes
-    most = min(total + 40 * math.sqrt(total) + 200, paths.capacity.sum(dtype=np.float64) + 2)
-    if most > MOST_ACTIVE:
-        raise TooLargeError(f"the simulator holds at most {MOST_ACTIVE:,} calls; use 'erlang'")
-    calls, remembered, offered, lost = (np.zeros(routes + 8, np.int64)[:routes] for _ in range(4))
-    heap = np.zeros(int(most)), np.zeros(int(most), np.int64)
-    free = np.append(
-        paths.capacity, [0] * 8
-    )  # the padding keeps threads off each other's cache lines
-    marks = np.zeros(4, np.int64)
-    return State(
-        stream(seed, key), np.zeros(1), marks, free, calls, remembered, *heap, offered, lost
-    )
+    def steps_to_count(self, calls: int) -> int:
+        return math.ceil(calls / self._counted)
 
-
-def _student(freedom: int) -> float:
-    from scipy.special import stdtrit
-
-    return float(stdtrit(freedom, 0.975))
+    def steps_within(self, budget: float) -> int:
+        return math.ceil(budget / self._events)
