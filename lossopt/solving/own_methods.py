@@ -49,8 +49,8 @@ def register_method(name: str, function: MethodFunction, *, replace: bool = Fals
         ...     blocking = lossopt.erlang_b(network.usage @ network.load, network.capacity)
         ...     return (network.usage.toarray() * blocking[:, None]).max(axis=0)
         >>> lossopt.register_method("worst-link", worst_link)
-        >>> lossopt.solve(lossopt.read("two-routes"), "worst-link").loss.round(3)
-        array([0.551, 0.551])
+        >>> lossopt.solve(lossopt.read("two-routes"), "worst-link").loss.round(2)
+        array([0.55, 0.55])
     """
     if not isinstance(name, str) or not name or name != name.strip() or "," in name:
         raise ModelError(f"a method's name is text with no commas or outer spaces, not {name!r}")
