@@ -3,9 +3,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint requirements.lock
-# The highest python3.N that runs. Set it if yours is not on the PATH.
+# The highest python3.N that runs. Set it if yours is neither on the PATH nor in pyenv.
 NEWEST_PYTHON ?= $(shell for minor in $$(seq 20 -1 11); do \
-	python3.$$minor -c 'import sys; print(sys.executable)' 2>/dev/null && break; done)
+	PYENV_VERSION=3.$$minor python3.$$minor -c 'import sys; print(sys.executable)' 2>/dev/null \
+	&& break; done)
 
 # The arguments are a folder, a Python, and which versions uv is to choose.
 define test-with

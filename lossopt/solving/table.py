@@ -43,6 +43,8 @@ def _row(summary: str, *engines: Engine) -> Row:
     return Row(summary, engines)
 
 
+ALL_BUT_CONTINUITY = ASSUMPTIONS.keys() - {"continuity"}
+
 METHODS = {
     "auto": _row(
         "The best answer that comes quickly; `result.method` names what ran.",
@@ -104,7 +106,7 @@ METHODS = {
     ),
     "simulate": _row(
         "Call-by-call simulation.",
-        Engine("simulation.replications:solve", "routing", "admission"),
+        Engine("simulation.replications:solve", *ALL_BUT_CONTINUITY),
     ),
 }
 
