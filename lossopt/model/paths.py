@@ -13,7 +13,7 @@ from lossopt.support.arrays import Bools, Floats, Ints, starts_of
 
 from .limits import kept_free, reservations, whole_part
 from .network import Network, capacity_of
-from .policies import LeastLoaded, MostAvailable, Relocation, Sticky
+from .policies import SUM_ROUNDING, LeastLoaded, MostAvailable, Relocation, Sticky
 
 SEQUENTIAL, LEAST_LOADED, MOST_AVAILABLE, STICKY = range(4)
 _KINDS = {LeastLoaded: LEAST_LOADED, MostAvailable: MOST_AVAILABLE, Sticky: STICKY}
@@ -116,6 +116,11 @@ class Shares(NamedTuple):
 
     draws: Bools
     chance: Floats
+
+    def undrawn(self, paths: range) -> float:
+        """The chance that a refused call draws none of these paths of its route."""
+        rest = 1 - float(self.chance[paths].sum())
+        return rest if rest > SUM_ROUNDING else 0.0
 
 
 def relocation_shares(network: Network, paths_at: Ints) -> Shares:

@@ -17,8 +17,8 @@ Amounts: TypeAlias = Amount | Sequence[Amount] | Mapping[str, Amount]
 # One route's chance of trying each of its alternates, or None if it tries them in order.
 RouteShares: TypeAlias = Sequence[Amount] | None
 
-# Shares such as 0.1, 0.2 and 0.7 add up to a hair above 1.
-_SUM_ROUNDING = 1e-9
+# Shares such as 0.1, 0.2 and 0.7 add up to a hair above or below 1.
+SUM_ROUNDING = 1e-9
 
 
 def _plain(values: Any, what: str) -> Any:
@@ -241,7 +241,7 @@ class Relocation(RoutingPolicy):
                     f"route {name!r} has {counted(len(shares), 'share')} "
                     f"for {counted(len(paths), 'alternate')}"
                 )
-            if sum(shares) > 1 + _SUM_ROUNDING:
+            if sum(shares) > 1 + SUM_ROUNDING:
                 raise ModelError(
                     f"the shares of route {name!r} sum to {sum(shares):.10g}; they may sum to at "
                     "most 1, as in 0.6 or '60%'"
