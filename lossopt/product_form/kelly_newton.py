@@ -25,7 +25,7 @@ def exponents(
     """y at the fixed point, and the steps taken. Every link that is used has some capacity."""
     y, steps = _newton(starts, links, np.array(sizes), np.array(capacity), np.array(load))
     if steps > _MOST_STEPS:
-        raise ConvergenceError("the Erlang fixed point did not converge; try 'gibbs'")
+        raise ConvergenceError("the Erlang fixed point did not converge; try 'insertion'")
     return y, steps
 
 

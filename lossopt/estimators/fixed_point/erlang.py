@@ -14,11 +14,17 @@ from lossopt.support import checks
 from lossopt.support.arrays import Floats, sum_by
 
 _MOST_SUBSTITUTIONS = 10_000
+_LARGEST_EXPONENT = 300.0  # so that no flow overflows
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BracketedResult(Result):
-    """The fixed point, with the losses at the last even and odd iterates of substitution."""
+    """The fixed point, between the last even and odd iterates of substitution.
+
+    Attributes:
+        lower: Each route's loss at the lower iterate. It bounds the fixed point, not the truth.
+        upper: The same at the higher iterate.
+    """
 
     lower: Floats
     upper: Floats
@@ -28,7 +34,20 @@ class BracketedResult(Result):
 
 
 def solve(network: Network, solver: str = "newton") -> Result:
-    """Solve E_j = B(sum_r A_jr load_r prod_i (1 - E_i)^A_ir / (1 - E_j), C_j)."""
+    """Kelly's Erlang fixed point: each unit of each link is refused independently.
+
+    With A the usage, C the capacities and B Erlang's formula, link j blocks
+    E_j = B(sum_r A_jr load_r prod_i (1 - E_i)^A_ir / (1 - E_j), C_j), and route r loses
+    1 - prod_j (1 - E_j)^A_jr. It is poor where calls differ in size; `knapsack` is not.
+
+    Args:
+        network: A network with fixed routing.
+        solver: "newton"; "ipopt", which minimises Kelly's convex function through Pyomo; or
+            "substitution", the classical iteration, which adds `lower` and `upper` to the result.
+
+    Raises:
+        ConvergenceError: The solver does not reach the fixed point.
+    """
     checks.choice(solver, "solver", ("newton", "ipopt", "substitution"))
     units = kelly_units(network)
     if solver == "substitution":
@@ -76,7 +95,7 @@ def _substitute(network: Network, units: KellyUnits) -> BracketedResult:
     is_open = units.capacity > 0
 
     def substitute(y: Floats) -> Floats:
-        thinning = np.minimum(y[entries.row] - (units.usage.T @ y)[entries.col], 300.0)
+        thinning = np.minimum(y[entries.row] - (units.usage.T @ y)[entries.col], _LARGEST_EXPONENT)
         flow = entries.data * load[entries.col] * np.exp(thinning)
         offered = sum_by(entries.row, flow, len(y))
         return np.where(is_open, exponent(offered, units.capacity), 0.0)

@@ -6,7 +6,7 @@ A tilt exp(theta k) is the same as a factor exp(theta size) on each load, so the
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -21,8 +21,13 @@ from lossopt.support.compilation import kernel
 
 MOST_WORK = 2e9
 LEAST_ACCEPTANCE = 1e-30
+# Beside the mode's weight. Below the mode such terms change no sum; above it they are the loss.
 _NEGLIGIBLE = 1e-40
-_CELLS, _CELLS_A_CALL = 2**14, 256
+# A link of more than _CELLS whole units is rounded to that many, or to more where its smallest
+# call would get under _CELLS_A_CALL (up to _MOST_ROUNDED_CELLS) or its median call under
+# _CELLS_A_MEDIAN_CALL.
+_CELLS, _MOST_ROUNDED_CELLS = 2**14, 2**20
+_CELLS_A_CALL, _CELLS_A_MEDIAN_CALL = 256, 16
 
 
 @dataclass(frozen=True)
@@ -47,8 +52,8 @@ def coarsened(part: Part) -> Part:
     for j in np.flatnonzero(capacity > _CELLS):
         sizes = rows.data[rows.indptr[j] : rows.indptr[j + 1]]
         distinct, which = np.unique(sizes, return_inverse=True)
-        cells = max(_CELLS, min(_CELLS_A_CALL * capacity[j] / distinct[0], 2**20))
-        cells = max(cells, 16 * capacity[j] / np.median(distinct))
+        cells = max(_CELLS, min(_CELLS_A_CALL * capacity[j] / distinct[0], _MOST_ROUNDED_CELLS))
+        cells = max(cells, _CELLS_A_MEDIAN_CALL * capacity[j] / np.median(distinct))
         if len(distinct) > 1 and capacity[j] > 2 * cells:
             exact = [Fraction(int(size)) for size in distinct]
             rounded, capacity[j], cell = on_grid(exact, Fraction(int(capacity[j])), cells)
@@ -56,7 +61,7 @@ def coarsened(part: Part) -> Part:
             unit[j] *= float(cell)
     if (capacity == part.capacity).all():
         return part
-    return Part(sparse.csc_array(rows), capacity, part.load, part.links, unit)
+    return replace(part, usage=sparse.csc_array(rows), capacity=capacity, unit=unit)
 
 
 def find_classes(part: Part) -> Classes:
@@ -70,7 +75,7 @@ def find_classes(part: Part) -> Classes:
     if cells.max() > MOST_CELLS or cells @ np.diff(first).astype(np.float64) > MOST_WORK:
         raise TooLargeError(
             f"links of up to {cells.max():,} units with calls of several sizes are past the "
-            "limit of the Kaufman-Roberts recursion; use 'erlang' or 'gibbs'"
+            "limit of the Kaufman-Roberts recursion; use 'erlang' or 'insertion'"
         )
     return Classes(first, link, size, of_entry, int(cells.max()))
 
@@ -124,7 +129,7 @@ def _one_class(
     log_load: float, most: int, kappa: float, centre: float
 ) -> tuple[float, float, float, float]:
     """Walk out from the mode until the terms vanish, which takes about sqrt(most) steps."""
-    t = math.log(most)
+    t = math.log(most)  # Newton's method for the log of the mode, from above
     for _ in range(200):
         step = (log_load - t - kappa * (math.exp(t) - centre)) / (1 + kappa * math.exp(t))
         if step * math.exp(t) > -0.25:
@@ -137,7 +142,8 @@ def _one_class(
     shrink = math.exp(-kappa)
     for direction in (1, -1):
         k, w, rate = mode, 1.0, 0.0
-        while (k < most and w > 1e-300) if direction > 0 else (k > 0 and w > _NEGLIGIBLE):
+        end, least = (most, 1e-300) if direction > 0 else (0, _NEGLIGIBLE)
+        while k != end and w > least:
             if (k - mode) % 64 == 0:  # afresh now and then, so that rounding does not build up
                 rate = math.exp(direction * (log_load - kappa * (k + direction / 2 - centre)))
             w *= rate / (k + 1) if direction > 0 else rate * k
@@ -164,7 +170,10 @@ def _many_classes(
     log_acceptance: Floats,
     covariance: Floats,
 ) -> tuple[float, float, float]:
-    load = np.exp(log_load)
+    """The moments of one link's law. Fills `log_acceptance` and `covariance` for its classes."""
+    load = np.empty(len(size))
+    for c in range(len(size)):
+        load[c] = math.exp(log_load[c])
     lo, _ = fill_weights(load, size, q)
     capacity, peak = len(q) - 1, 0.0
     for k in range(lo, capacity + 1):
