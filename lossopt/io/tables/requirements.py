@@ -1,152 +1,197 @@
-"""The requirements table: a row for each route, a load column, and a column for each resource."""
+"""The requirements table: a row for each route, its traffic, and a column for each resource."""
 
-import math
-from typing import Any
-
-import numpy as np
+import re
 
 from lossopt.errors import ModelError
+from lossopt.io import reading
 from lossopt.io.text import warn
 from lossopt.model.network import Network
-from lossopt.model.plan_inputs import PlanInputs
-from lossopt.support import checks
 
-from .grid import Grid, Row, key, words
+from .grid import Row
+from .routes import Layout, build, counted_in, distinct
+from .table import NAMING, Table, column_flag
+from .traffic import Traffic
+from .vocabulary import LINK_TERMS, Heading, key, understand
 
-COLUMNS = words(
-    load="offered load, erlangs, offered traffic",
-    rate="arrival rate",
-    holding="holding time, mean holding time",
-    target="loss target, target loss",
-    revenue="",
-)
-LINK_ROWS = words(
-    capacity="capacities",
-    cost="costs, unit cost",
-    module="module size",
-    setup_cost="set up cost",
-    installed="",
-    minimum="",
-    maximum="",
-)
-REMARKS = {"note", "notes", "comment", "comments", "description", "remark", "remarks"}
-_NAMES = {"name", "route", "project", "class", "patient", "type"}
-TOTALS = {"total", "totals", "sum", "grand total"}
+# These always keep their meaning. A number under one in the row of capacities is a slip.
+_NEVER_RESOURCES = {"load", "rate", "holding", "target", "revenue", "total", "notes", "note"}
+_TICKS = {"x", "y", "yes", "true", "\u2713", "\u2714"}
 
 
-def is_header(row: Row) -> bool:
-    found = {COLUMNS.get(key(row.text(column))) for column in row.cells}
-    return len(row.cells) > 1 and ("load" in found or {"rate", "holding"} <= found)
+def link_rows(table: Table) -> dict[str, tuple[Row, int]]:
+    """The rows of capacities and planning terms, each with the column of its label."""
+    found: dict[str, tuple[Row, int]] = {}
+    traffic = table.having("load") or table.having("rate")
+    for row in table.rows:
+        labels = [c for c in sorted(row.cells) if not row.has_number(c)]
+        labels = [c for c in labels if c not in table.having("remark", "overflow")]
+        heading = table.meanings.heading(row.text(labels[0])) if labels else None
+        if heading is None or heading.meaning not in LINK_TERMS:
+            continue
+        if not heading.sure and labels[0] in table.having("ward"):
+            continue  # a ward called "Escalation beds"
+        if any(table.loosely(row, column) for column in traffic[:1]):
+            if key(heading.text) == "capacity":
+                message = "the capacity row has a load; are its cells shifted?"
+                raise table.grid.fault(row, labels[0], message)
+        elif heading.meaning in found:
+            flag = column_flag(heading.text, "ignore")
+            message = f"there is a second {heading.meaning!r} row; remove one, or say {flag}"
+            raise table.grid.fault(row, labels[0], message)
+        elif heading.meaning:
+            found[heading.meaning] = row, labels[0]
+    if "capacity" not in found and (guess := _unnamed_capacities(table, found)):
+        found["capacity"] = guess
+    return found
 
 
-def read_requirements(grid: Grid, at: int, name: str) -> Network:
-    """Read the table whose header is row `at` of the grid."""
-    header, rows = grid.rows[at], grid.rows[at + 1 :]
-    columns = grid.columns(header, COLUMNS)
-    others = [c for c in header.cells if c not in columns.values()]
-    others = [c for c in others if key(header.text(c)) not in REMARKS]
-    label = _label_column(header, rows, others)
-    grid.require_headings(header, rows, beside=label)
-    resources = [c for c in others if c != label and key(header.text(c)) not in TOTALS]
-    if not resources:
-        raise grid.fault(header, max(header.cells), "the table has no column for a resource")
-    grid.learn_numbers(rows, [*columns.values(), *resources])
-    links = _distinct(grid, [(header, c) for c in resources], "resource")
+def _unnamed_capacities(table: Table, known: dict[str, tuple[Row, int]]) -> tuple[Row, int] | None:
+    """The one row with no traffic and no price, whose numbers dwarf what any call takes."""
+    rows = [row for row in table.rows if all(row is not other for other, _ in known.values())]
+    traffic = table.having("load", "rate", "holding")
+    idle = [row for row in rows if not any(map(row.has, traffic))]
+    if len(idle) != 1 or len(rows) < 2 or table.having("ward"):
+        return None
+    row, label = idle[0], min(idle[0].cells)
+    said = table.meanings.heading(row.text(label))
+    if said.stated or said.meaning == "figure" or re.search("[$€£¥]", str(row.cells)):
+        return None
+    columns = [c for c in table.having(None, "capacity") if c != label and not table.is_text(c)]
+    most = [max(table.loosely(other, c) for other in rows if other is not row) for c in columns]
+    dwarfs = all(table.loosely(row, c) > 2 * units for c, units in zip(columns, most, strict=True))
+    return (row, label) if columns and dwarfs else None
 
-    by_link: dict[str, list[float | None]] = {}
-    routes = []
-    for row in rows:
-        word = key(row.text(label))
-        has_load = grid.amount(row, columns.get("load", columns.get("rate")), "the load")
-        if (field := LINK_ROWS.get(word)) and not has_load:
-            if field in by_link:
-                raise grid.fault(row, label, f"there is a second {field!r} row")
-            by_link[field] = [
-                grid.amount(row, c, f"the {field} of {link!r}")
-                for c, link in zip(resources, links, strict=True)
-            ]
-            if field == "capacity" and None in by_link[field] and any(by_link[field]):
-                gap = by_link[field].index(None)
-                raise grid.fault(row, resources[gap], f"{links[gap]!r} has no capacity")
-            if field == "cost":
-                warn_of_unpriced(links, by_link[field])
-        elif field == "capacity":
-            raise grid.fault(row, label, "the capacity row has a load; are its cells shifted?")
-        elif word not in TOTALS:
-            routes.append(row)
-    if not routes:
+
+def read_requirements(table: Table, name: str) -> Network:
+    grid, terms = table.grid, link_rows(table)
+    label = _label_column(table, terms)
+    table.require_headings(beside=label)
+    table.use(label, "names")
+    term_rows = [row for row, _ in terms.values()]
+    rows = [
+        row for row in table.rows if row not in term_rows and not _is_ignored(table, row, label)
+    ]
+    if not rows:
         raise ModelError("the table has no row for a route")
-    names = _distinct(grid, [(row, label) for row in routes], "route")
-    fields = [_route(grid, header, row, columns, n) for row, n in zip(routes, names, strict=True)]
-    usage = np.zeros((len(links), len(routes)))
-    for r, (row, route) in enumerate(zip(routes, names, strict=True)):
-        for j, column in enumerate(resources):
-            if column in row.cells:
-                usage[j, r] = grid.amount(row, column, f"the {links[j]!r} of {route!r}") or 0
-        if not usage[:, r].any():
-            raise grid.fault(row, resources[0], f"route {route!r} uses no resource")
-    load, holding, target, revenue = map(list, zip(*fields, strict=True))
-    capacity = by_link.pop("capacity", [None])
-    return Network(
-        usage,
-        None if None in capacity else capacity,
-        load,
-        holding=holding,
-        link_names=links,
-        route_names=names,
-        plan_inputs=PlanInputs(target=target, revenue=revenue, **by_link),
-        name=name,
-    )
-
-
-def warn_of_unpriced(links: list[str], costs: list[float | None]) -> None:
-    unpriced = [link for link, cost in zip(links, costs, strict=True) if cost is None]
-    if 0 < len(unpriced) < len(links):
-        warn(f"link {checks.listing(unpriced)} has no cost, so a unit of it costs 1")
-
-
-def _route(grid: Grid, header: Row, row: Row, columns: dict[str, int], name: str) -> list[Any]:
-    load, rate, holding, revenue = (
-        grid.amount(
-            row, columns.get(field), f"the {field} of {name!r}", positive=field == "holding"
+    resources = _resources(table, label, term_rows)
+    named = [(table.header, column, table.headings[column].text) for column in resources]
+    links = distinct(grid, named, "resource")
+    routes = distinct(grid, [(row, label, row.text(label)) for row in rows], "route")
+    traffic = Traffic(table, rows)
+    by_link = {
+        term: [
+            grid.amount(row, column, f"the {term} of {link!r}")
+            for column, link in zip(resources, links, strict=True)
+        ]
+        for term, (row, _) in terms.items()
+    }
+    if None in (capacity := by_link.get("capacity", [])) and any(capacity):
+        gap = capacity.index(None)
+        message = f"{links[gap]!r} has no capacity; give it one, or say "
+        raise grid.fault(
+            terms["capacity"][0], resources[gap], message + table.flag(resources[gap], "ignore")
         )
-        for field in ("load", "rate", "holding", "revenue")
+    uses = []
+    for row, route in zip(rows, routes, strict=True):
+        if traffic.gives_loads and traffic.is_blank(row):
+            flag = column_flag(route, "capacity")
+            message = f"{route!r} has no load; give it one, or if it is no route say {flag}"
+            raise grid.fault(row, (table.having("load") or table.having("rate"))[0], message)
+        taken = {
+            j: grid.amount(row, column, f"the {links[j]!r} of {route!r}")
+            for j, column in enumerate(resources)
+            if column in row.cells
+        }
+        uses.append({j: units for j, units in taken.items() if units})
+        if not uses[-1]:
+            raise grid.fault(row, resources[0], f"route {route!r} uses no resource")
+    noun = table.headings[label].noun if label in table.having("route") else ""
+    # A table in the trade's own terms keeps them.
+    link_noun = "resource" if noun not in ("", "route", "class") else ""
+    layout = Layout(links, routes, rows, uses, by_link, link_noun, noun)
+    network = build(table, layout, traffic, name)
+    more = [f"row {row.text(at)!r} as {term}" for term, (row, at) in terms.items()]
+    table.report(f"the requirements of {counted_in(network, 'route')}", more + traffic.remarks())
+    for term, (row, at) in terms.items():
+        reading.detail(grid.within(grid.row_name(row)), row.text(at), term)
+        if table.meanings.heading(row.text(at)).meaning != term:
+            flags = " or ".join(column_flag(row.text(at), each) for each in ("capacity", "cost"))
+            warn(
+                f"{grid.place(row, at)}: this row is taken as capacities; to settle it, say {flags}"
+            )
+    return network
+
+
+def _is_ignored(table: Table, row: Row, label: int) -> bool:
+    return table.meanings.heading(row.text(label)).meaning == "ignore"
+
+
+def _resources(table: Table, label: int, term_rows: list[Row]) -> list[int]:
+    """The columns of resources. One with a capacity or a price is one, whatever its heading."""
+    resources = []
+    for column, heading in sorted(table.headings.items()):
+        has_terms = any(row.has_number(column) for row in term_rows)
+        if column == label or (heading.stated and heading.meaning != "resource"):
+            continue
+        is_certain = heading.stated or (has_terms and not _keeps_its_meaning(table, column))
+        if is_certain or _may_be_resource(table, column, bool(term_rows)):
+            resources.append(column)
+    if not resources:
+        raise table.grid.fault(
+            table.header, max(table.header.cells), "the table has no column for a resource"
+        )
+    for column in resources:
+        table.headings[column] = Heading(table.headings[column].text, "resource")
+        table.use(column, "resources" if len(resources) > 1 else "a resource")
+    return resources
+
+
+def _keeps_its_meaning(table: Table, column: int) -> bool:
+    heading = table.headings[column]
+    is_traffic = heading.meaning in ("load", "rate", "holding")
+    is_only = is_traffic and table.having(heading.meaning) == [column]
+    is_needed = is_only and (heading.meaning == "load" or not table.having("load"))
+    return (
+        is_needed or heading.meaning in ("total", "remark") or key(heading.text) in _NEVER_RESOURCES
     )
-    if rate is not None and holding is not None:
-        if load is not None and not math.isclose(load, rate * holding, rel_tol=0.01):
-            raise grid.fault(row, columns["load"], f"the load of {name!r} is not rate x holding")
-        load = rate * holding if load is None else load
-    if load is None:
-        raise grid.fault(row, columns.get("load", 0), f"route {name!r} has no load")
-    target = grid.target(row, columns.get("target"), header, repr(name))
-    return [load, holding or 1, target, revenue]
 
 
-def _label_column(header: Row, rows: list[Row], others: list[int]) -> int:
+def _may_be_resource(table: Table, column: int, has_term_rows: bool) -> bool:
+    """For a column with no capacity or price of its own. A quantity is never one in silence."""
+    heading = table.headings[column]
+    if table.is_text(column):
+        ticks = [row for row in table.rows if row.text(column).casefold() in _TICKS]
+        if ticks and heading.meaning in (None, "capacity"):
+            message = f"{heading.text!r} has a tick; give the number that a call takes, or say "
+            raise table.grid.fault(ticks[0], column, message + table.flag(column, "ignore"))
+        return heading.meaning == "capacity"
+    cells = [row.text(column) for row in table.rows if row.has(column)]
+    if heading.meaning is None and cells and all("%" in cell for cell in cells):
+        if has_term_rows:
+            return False
+        table.caution(column, "holds percentages, and is taken as a resource", "resource", "target")
+    if heading.meaning in (None, "capacity", "ward") or (heading.noun and not heading.sure):
+        return heading.meaning != "rate"
+    if heading.meaning in ("figure", "size", "length", "factor", *LINK_TERMS):
+        if has_term_rows or table.is_empty(column):
+            return False
+        problem = "looks like a quantity, and not like a resource that calls take"
+        raise table.doubt(column, problem, "ignore", "resource")
+    return False
+
+
+def _label_column(table: Table, terms: dict[str, tuple[Row, int]]) -> int:
     """The column of route names: where the capacity row is labelled, or else by its look."""
-    for row in rows:
-        for column in row.cells:
-            is_label = key(row.text(column)) in LINK_ROWS
-            if is_label and (column in others or column not in header.cells):
-                return column
-    for column in others:
-        if key(header.text(column)) in _NAMES:
-            return column
-    first = min((min(row.cells) for row in rows), default=0)
-    if first not in header.cells or first in others:
-        return first
-    for column in others:
-        if all(row.text(column)[:1].isalpha() for row in rows):
-            return column
-    raise ModelError(f"line {header.number}: the first column must hold the routes' names")
-
-
-def _distinct(grid: Grid, cells: list[tuple[Row, int]], kind: str) -> list[str]:
-    seen: dict[str, str] = {}
-    for row, column in cells:
-        name = row.text(column)
-        if not name or name in seen:
-            fault = f"name {name!r} is repeated" if name else "has no name"
-            raise grid.fault(row, column, f"the {kind} {fault}")
-        seen[name] = name
-    return list(seen)
+    headings, rows = table.headings, table.rows
+    stated = [column for column in table.having(*NAMING) if headings[column].stated]
+    labelled = [column for _, column in terms.values()]
+    named = table.having("route", "name")
+    named.sort(key=lambda column: len({row.text(column) for row in rows}) < len(rows))
+    first = min(min(row.cells) for row in rows)
+    is_free = first not in headings or headings[first].meaning in (None, "ward", "capacity")
+    is_free = is_free or (table.is_text(first) and not understand(headings[first].text).per)
+    words = [column for column in table.having(None, "ward", "remark") if table.is_text(column)]
+    ranked = [*stated, *labelled, *named, *([first] if is_free else []), *words]
+    if not (ranked := ranked or table.having("code")):
+        raise table.grid.fault(table.header, first, "the first column must hold the routes' names")
+    return ranked[0]

@@ -1,31 +1,40 @@
 """Grids from delimited text, workbooks and DataFrames."""
 
+import ast
 import csv
 import io
 import re
-import warnings
-import zipfile
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from lossopt.errors import ModelError
-from lossopt.io.text import MOST_UNPACKED_BYTES
 
-from .grid import Grid
+from .grid import MOST_CELLS, Grid, too_many_cells
+from .vocabulary import understand
+from .workbooks import from_workbook
 
-MOST_CELLS = 20_000_000
+__all__ = ["from_frame", "from_text", "from_workbook"]
+
 _DELIMITERS = "\t;|,"
+# The separator is judged from the start of the text.
+_SAMPLE = 200_000
+# A comma may be a decimal mark, so another separator wins if it splits nearly as many lines.
+_NEARLY_AS_MANY = 0.75
 
 
 def from_text(text: str, decimal: str | None) -> Grid:
     stated = re.match(r'"?sep=(.)"?[^\n]*', text, re.IGNORECASE)
     if stated:
         text = text[stated.end() :]
-    delimiter = stated[1] if stated and stated[1] in _DELIMITERS else _delimiter(text[:200_000])
+    delimiter = stated[1] if stated and stated[1] in _DELIMITERS else _delimiter(text[:_SAMPLE])
     if text.count(delimiter) + text.count("\n") > MOST_CELLS:
-        raise _too_many_cells()
+        raise too_many_cells()
+    # The rule under the header of a table in Markdown is no row.
+    text = re.sub(r"(?m)^[ |:+]*[-=]{3}[-= |:+]*$", "", text)
+    rows = _split_at_spaces(text) if delimiter == " " else _split(text, delimiter)
     # Spreadsheets save with semicolons where the comma is the decimal mark.
-    return Grid(_split(text, delimiter), decimal=decimal, usual=None if delimiter == ";" else ".")
+    return Grid(rows, decimal=decimal, usual=None if delimiter == ";" else ".")
 
 
 def from_frame(frame: Any, decimal: str | None) -> Grid:
@@ -40,53 +49,6 @@ def from_frame(frame: Any, decimal: str | None) -> Grid:
         rows = [[label, *row] for label, row in zip([index.name, *index], rows, strict=True)]
     plain = ([cell.item() if hasattr(cell, "item") else cell for cell in row] for row in rows)
     return Grid(plain, decimal=decimal)
-
-
-def from_workbook(data: bytes, decimal: str | None) -> list[Grid]:
-    """A grid for each visible sheet."""
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(item.file_size for item in archive.infolist()) > MOST_UNPACKED_BYTES:
-                limit = MOST_UNPACKED_BYTES // 10**6
-                raise ModelError(f"the workbook unpacks to more than the limit of {limit} MB")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl warns of styles that it skips
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
-                for only in (True, False)
-            )
-            return [
-                Grid(_sheet_rows(sheet, formulas[sheet.title]), sheet=sheet.title, decimal=decimal)
-                for sheet in values.worksheets
-                if sheet.sheet_state == "visible"
-            ]
-    except ModelError:
-        raise
-    except Exception as error:  # openpyxl has no root error, and damage can raise any kind
-        raise ModelError(f"it is not a readable .xlsx workbook ({error!s:.100})") from None
-
-
-def _sheet_rows(values: Any, formulas: Any) -> Iterator[list[Any]]:
-    values.reset_dimensions()
-    formulas.reset_dimensions()
-    count = 0
-    for row, typed in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
-        count += len(row) + 1
-        if count > MOST_CELLS:
-            raise _too_many_cells()
-        yield [_value(cell, source) for cell, source in zip(row, typed, strict=True)]
-
-
-def _value(cell: Any, source: Any) -> Any:
-    if cell.value is None and source.data_type == "f" and cell.data_type not in ("s", "str"):
-        # Never saved by a spreadsheet, so never worked out. As text it cannot pass for empty.
-        fraction = re.fullmatch(r"=(\d+/\d+)", str(source.value))
-        return fraction[1] if fraction else f"{source.value} (a formula with no saved value)"
-    if isinstance(cell.value, float) and "%" in (cell.number_format or ""):
-        return f"{100 * cell.value:.15e}%"
-    return cell.value
 
 
 def _split(text: str, delimiter: str) -> Iterator[list[str]]:
@@ -104,14 +66,63 @@ def _split(text: str, delimiter: str) -> Iterator[list[str]]:
         raise ModelError(f"line {done + 1}: {error}") from None
 
 
+def _split_at_spaces(text: str) -> Iterator[list[Any]]:
+    """Columns that spaces part. If every line has wide gaps, a single space is part of a name."""
+    lines = [line.strip() for line in text.split("\n")]
+    data = [re.sub(r"(^|\s)#(\s.*|$)|^#.*", "", line).strip() for line in lines]
+    first = next((at for at, line in enumerate(data) if line), 0)
+    if first and _is_header_of_ends(heading := lines[first - 1].lstrip("# ")):
+        data[first - 1] = heading
+    if all(line.endswith("}") for line in data if line):
+        yield from _with_attributes(data)
+        return
+    widths = Counter(len(re.split(r"\s{2,}", line)) for line in data if line)
+    width, lines_so_wide = widths.most_common(1)[0]
+    has_gaps = width > 1 and lines_so_wide > widths.total() / 2 and not _all_numbers(data)
+    cell = r'"([^"]*)"|(\S+(?: \S+)*)' if has_gaps else r'"([^"]*)"|(\S+)'
+    for line in data:
+        yield [quoted or bare for quoted, bare in re.findall(cell, line)]
+
+
+def _is_header_of_ends(line: str) -> bool:
+    meanings = [understand(word).meaning for word in line.split()]
+    return meanings[:2] in (["source", "destination"], ["source", "target"])
+
+
+def _with_attributes(lines: list[str]) -> Iterator[list[Any]]:
+    """NetworkX's own edge list, whose lines are as in ``a b {'capacity': 3}``."""
+    edges = []
+    for number, line in enumerate(lines, 1):
+        ends, brace, rest = line.partition("{")
+        try:
+            attributes = ast.literal_eval(brace + rest[:2000]) if line else {}
+            edges.append((ends.split(), {str(k): str(v) for k, v in attributes.items()}))
+        except (ValueError, SyntaxError, TypeError, AttributeError, RecursionError, MemoryError):
+            raise ModelError(f"line {number}: {rest[:40]!r} is not an edge's attributes") from None
+    names = list(dict.fromkeys(name for _, attributes in edges for name in attributes))
+    yield ["source", "target", *names]
+    for nodes, attributes in edges:
+        yield [*nodes, *map(attributes.get, names)]
+
+
+def _all_numbers(lines: list[str]) -> bool:
+    return all(re.fullmatch(r"[\d\s.,]*", line) for line in lines)
+
+
 def _delimiter(text: str) -> str:
-    """The one that splits the most lines. The comma comes last, as it may be a decimal mark."""
+    """The one that splits the most lines, or a space if that splits more into equal parts."""
     text = re.sub(r'"[^"\n]*"', "x", text)
-    lines = re.sub(r"(?<=[,;])\t", " ", text).splitlines()  # such a tab only aligns
+    text = re.sub(r"(?<=[,;])\t", " ", text)  # such a tab only aligns
+    lines = [line[:2000] for line in text.splitlines() if not re.match(r"\s*#[^,;\t|]", line)]
     between = {d: re.compile(f"[^{d}\\s]\\s*{re.escape(d)}[{d}\\s]*[^{d}\\s]") for d in _DELIMITERS}
-    counts = {d: sum(bool(between[d].search(line[:2000])) for line in lines) for d in _DELIMITERS}
-    return next(d for d in _DELIMITERS if counts[d] >= 0.75 * max(counts.values()))
-
-
-def _too_many_cells() -> ModelError:
-    return ModelError(f"the table has more than the limit of {MOST_CELLS:,} cells")
+    counts = {d: sum(bool(between[d].search(line)) for line in lines) for d in _DELIMITERS}
+    best = next(d for d in _DELIMITERS if counts[d] >= _NEARLY_AS_MANY * max(counts.values()))
+    if best == "\t" and _all_numbers(lines) and re.search(r"\d \d", text):
+        return " "
+    # Between spaces, a comma within digits is a decimal mark, and one within braces is Python's.
+    unsplit = [
+        line for line in lines if best not in re.sub(r"(?<=\s)\d+,\d+(?!\S)|\{.*\}", "", line)
+    ]
+    widths = Counter(len(line.split()) for line in unsplit if len(line.split()) > 1)
+    most_alike = max(widths.values(), default=0)
+    return " " if most_alike > len(lines) - len(unsplit) else best

@@ -143,7 +143,7 @@ def test_a_formula_with_no_value_is_not_taken_for_an_empty_cell(tmp_path):
 
 
 def test_a_workbook_that_unpacks_too_far_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("lossopt.io.tables.sheets.MOST_UNPACKED_BYTES", 10**6)
+    monkeypatch.setattr("lossopt.io.tables.workbooks.MOST_UNPACKED_BYTES", 10**6)
     path = workbook(tmp_path / "book.xlsx", plan=ROWS)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", bytes(2 * 10**6))

@@ -1,0 +1,207 @@
+"""A sheet of rates or factors by period, which becomes a network's `Profile`."""
+
+import dataclasses
+import re
+
+import numpy as np
+
+from lossopt.errors import ModelError
+from lossopt.io.text import warn
+from lossopt.model.network import Network
+from lossopt.model.profile import Profile
+from lossopt.support import checks
+from lossopt.support.arrays import Floats
+
+from .grid import Row
+from .periods import Periods, names_a_period, periods_of
+from .table import Table
+from .time_units import Span
+from .vocabulary import Heading, fold, understand
+
+# Numbers within this factor of 1, or of the model's rate, are taken to be of that kind.
+_NEAR = 1.25
+# A sheet's rates may differ from the model's by this share before it is worth a warning.
+_SAME_RATE = 0.05
+_FACTOR_WORDS = ("factor", "factors", "multiplier", "multipliers", "relative", "index")
+
+
+def periods_down(table: Table) -> Periods | None:
+    """The periods in a table's first column, if it is a sheet of rates by period."""
+    if len(table.below) < 2 or table.having("holding", "capacity", "source"):
+        return None
+    label = min(table.below[0].cells)
+    heading = table.headings.get(label)
+    if table.header.has_number(label) or names_a_period(table.header.text(label)):
+        return None
+    first_two = [row.text(label) for row in table.below[:2]]
+    if not periods_of(first_two, heading):
+        return None
+    return periods_of([row.text(label) for row in table.rows], heading)
+
+
+def columns_across(table: Table) -> list[int]:
+    """The columns of a table that has its periods along the top."""
+    columns = [c for c in sorted(table.header.cells) if names_a_period(table.header.text(c))]
+    # Fewer might be people's names, such as April and May.
+    is_run = len(columns) > 4 or (len(columns) > 2 and not table.header.text(columns[0]).isalpha())
+    return columns if is_run and periods_of([*map(table.header.text, columns)], None) else []
+
+
+def turned_down(table: Table, columns: list[int]) -> Table:
+    """Those columns as a table of their own, with the periods down the side."""
+    label = min(table.rows[0].cells)
+    label = next(iter(table.best(table.having("route", "ward", "name"))), label)
+    rows = [
+        Row(row.number, {c: row.cells[c] for c in (label, *columns) if c in row.cells})
+        for row in (table.header, *table.rows)
+        if any(map(row.has, columns))
+    ]
+    rows[0].cells[label] = "period"
+    for column in columns:
+        table.headings[column] = Heading(table.headings[column].text, "ignore")
+        table.use(column, "periods")
+    turned = Table(table.grid.turned(rows), 0, table.meanings)
+    turned.above = table.above
+    return turned
+
+
+def with_profile(network: Network, table: Table) -> Network:
+    grid, periods = table.grid, periods_down(table)
+    label = min(table.below[0].cells)
+    if periods is None:
+        raise grid.fault(table.below[0], label, "these are not periods of one kind")
+    if periods.fault:
+        raise grid.fault(table.rows[periods.fault[0]], label, periods.fault[1])
+    table.require_headings(beside=label)
+    table.use(label, "names")
+    stated = table.headings[label].meaning if label in table.headings else None
+    repeat = stated == "cycle" or (periods.repeat and stated != "period")
+    network = in_known_time(network, periods.step)
+    step = _length(periods.step, network)
+    factors = np.ones((len(periods.order), network.n_routes))
+    load = network.load.copy()
+    for column, routes in _routes_by_column(table, label, network).items():
+        values = _values(table, column)[periods.order]
+        rate = (network.load / network.holding)[routes].sum()
+        kind = _kind_of(table, column, values / step / (rate or np.nan), values)
+        per = table.headings[column].per or periods.step
+        table.use(column, f"arrivals per {per or 'period'}" if kind == "rate" else f"{kind}s")
+        if kind in ("factor", "share"):
+            factors[:, routes] = (values / (values.mean() if kind == "share" else 1))[:, None]
+            continue
+        # The rates are shared among the column's routes as the model shares them.
+        shares = network.load[routes] if rate else network.holding[routes]
+        scale = shares.sum() if kind == "load" else (shares / network.holding[routes]).sum()
+        offered = np.outer(
+            values / (1 if kind == "load" else _length(per, network)), shares / scale
+        )
+        if repeat or not rate:
+            load[routes] = offered.mean(axis=0)
+        if rate and abs(load[routes].sum() / shares.sum() - 1) > _SAME_RATE:
+            change = f"{load[routes].sum() / shares.sum():.0%} of the model's, and replace them"
+            warn(f"{grid.place(table.header, column)}: these arrivals are {change}")
+        factors[:, routes] = offered / np.where(load[routes] > 0, load[routes], 1)
+    how = "which repeat" if repeat else "run once"
+    table.report(f"{len(periods.names)} periods, one each {periods.step or 'unit of time'}, {how}")
+    same_for_all = (factors == factors[:, :1]).all()
+    profile = Profile(factors[:, 0] if same_for_all else factors, step, repeat, periods.names)
+    return network.replace(load=load, profile=profile)
+
+
+def in_known_time(network: Network, step: Span | None) -> Network:
+    """A model that names no unit of time is taken to use that of its periods."""
+    if network.words.time is not None or step is None:
+        return network
+    if (network.holding == 1).all():
+        raise ModelError("loads that change need holding times; give the model those, with a unit")
+    warn(f"the model's holding times have no unit, so they are taken to be {step.unit}s")
+    return network.replace(words=dataclasses.replace(network.words, time=step.unit))
+
+
+def _length(span: Span | None, network: Network) -> float:
+    """A span in the model's unit of time."""
+    length = 1 if span is None else span.measured_in(network.words.time or "")
+    if not length:
+        raise ModelError(f"a period of 1 {span} does not convert to {network.words.time}s")
+    return length
+
+
+def routes_named(name: str, network: Network) -> list[int]:
+    """The route with a name, or else the routes that take the link with that name."""
+    routes = [r for r, route in enumerate(network.route_names) if fold(route) == fold(name)]
+    links = [j for j, link in enumerate(network.link_names) if fold(link) == fold(name)]
+    return routes or (network.usage[links[:1]].nonzero()[1].tolist() if links else [])
+
+
+def _routes_by_column(table: Table, label: int, network: Network) -> dict[int, list[int]]:
+    """A column names its ward or route. One that names none holds for all the others."""
+    columns = [c for c in table.headings if c != label and not table.is_text(c)]
+    columns = [c for c in columns if c not in table.having("ignore", "remark", "code")]
+    found: dict[int, list[int]] = {}
+    for column in sorted(columns):
+        text = table.headings[column].text
+        bare = re.sub(r"(?i) ?\(.*\)$| (arrivals|admissions|calls|factor)( .*)?$", "", text)
+        found[column] = routes_named(text, network) or routes_named(bare, network)
+    unnamed = [column for column, routes in found.items() if not routes]
+    named = {column: routes for column, routes in found.items() if routes}
+    if len(found) > 1:
+        unnamed = [column for column in unnamed if column not in table.having("total")]
+    general = [c for c in unnamed if c in table.having("factor", "rate", "load", "share", "total")]
+    general = general or [c for c in unnamed if len(found) == 1 and c in table.having("figure")]
+    for column in unnamed:
+        if column not in general[:1]:
+            hint = checks.suggest(table.headings[column].text, network.route_names)
+            problem = f"is no {network.words.route} of the model{hint}".rstrip("?")
+            raise table.doubt(column, problem, "ignore", *([] if general else ["factor"]))
+    if not named and not general:
+        raise table.grid.fault(table.header, label, "the profile is empty: it has only periods")
+    taken = {r for routes in named.values() for r in routes}
+    others = [r for r in range(network.n_routes) if r not in taken]
+    return named | ({general[0]: others} if general and others else {})
+
+
+def _values(table: Table, column: int) -> Floats:
+    heading, label = table.headings[column], min(table.below[0].cells)
+    values = []
+    for row in table.rows:
+        what = f"the rate of {heading.text!r} in {row.text(label)!r}"
+        if column not in row.cells:
+            raise table.grid.fault(row, column, f"{what} is empty; give 0 if nothing arrives")
+        in_percent = heading.has("%") and "%" not in row.text(column)
+        values.append((table.grid.amount(row, column, what) or 0) / (100 if in_percent else 1))
+    if not any(values):
+        raise table.grid.fault(table.header, column, f"the profile of {heading.text!r} is all 0")
+    return np.array(values)
+
+
+def _kind_of(table: Table, column: int, relative: Floats, values: Floats) -> str:
+    """One of "factor", "share", "rate" and "load".
+
+    `relative` is the values, taken as rates, over the model's rate.
+    """
+    heading = table.headings[column]
+    titles = [understand(row.text(c)) for row in table.above for c in row.cells]
+    said = [heading, *titles]
+    has_rates = not np.isnan(relative).any()
+    if heading.has("%", "share") or "%" in table.rows[0].text(column):
+        kind = "share" if _near(values.sum()) and not _near(values.mean()) else "factor"
+    elif heading.meaning in ("rate", "load") and not heading.has(*_FACTOR_WORDS):
+        kind = heading.meaning
+    elif heading.meaning == "factor" or any(each.has(*_FACTOR_WORDS) for each in said):
+        kind = "factor"
+    elif not has_rates or any(each.meaning == "rate" for each in titles):
+        kind = "rate"
+    else:
+        # A week's mean, or a surge's first period, is near the usual level.
+        as_rates = _near(relative.mean()) or _near(relative[0])
+        as_factors = _near(values.mean()) or _near(values[0])
+        if as_rates == as_factors and not np.allclose(relative, values):
+            raise table.doubt(column, "may be arrivals, or factors on them", "arrivals", "factor")
+        kind = "rate" if as_rates else "factor"
+    if kind in ("factor", "share") and not has_rates:
+        raise table.doubt(column, "holds factors, and the model has no arrivals", "arrivals")
+    return kind
+
+
+def _near(ratio: float) -> bool:
+    return bool(1 / _NEAR <= ratio <= _NEAR)

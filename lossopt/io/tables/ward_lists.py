@@ -1,0 +1,225 @@
+"""The ward list: a row for each ward, trunk group or team, with its own capacity and traffic."""
+
+from lossopt.io.text import warn
+from lossopt.model.network import Network
+
+from .grid import Row
+from .periods import periods_of
+from .routes import Layout, build, counted_in, distinct
+from .table import NAMING, Table
+from .traffic import Traffic
+from .vocabulary import LINK_TERMS, ONE_EACH, fold, is_place
+
+# A call seldom takes more than this of a resource, and a pool seldom has so few.
+MOST_FOR_ONE_CALL = 3
+# A capacity is seldom under this share of its load, or nearly all would be lost.
+_LEAST_SHARE_OF_LOAD = 1 / 3
+
+
+def is_ward_list(table: Table) -> bool:
+    """Whether the numbers beside the traffic are what each row has, or what each call takes.
+
+    The table has no row of capacities. Where both readings are plausible, this raises.
+    """
+    headings = table.headings
+    if table.having("resource"):
+        return False
+    label = _name_columns(table)[0]
+    kind = headings[label].meaning if label in headings else None
+    stocks = [column for column in table.having("capacity") if _holds_numbers(table, column)]
+    stocks = [column for column in stocks if column != label]
+    if any(headings[column].sure for column in stocks):
+        return True
+    others = [c for c in table.having(None, "size") if c != label and _holds_numbers(table, c)]
+    if not stocks + others:
+        return all(headings[c].sure for c in table.having("figure") if c != label)
+    large = [column for column in stocks + others if _is_stock(table, column)]
+    large_stocks = [column for column in large if column in stocks]
+    if kind == "ward":
+        is_alone = len(stocks) == 1 and not others
+        if large_stocks or (is_alone and max(_numbers(table, stocks[0])) > 1):
+            return True
+        if unclear := large or [c for c in stocks if max(_numbers(table, c)) > 1]:
+            raise _doubt(table, unclear[0])
+        return False
+    # Kinds of call may differ in size, but then some are small.
+    all_large = [column for column in large if min(_numbers(table, column)) > MOST_FOR_ONE_CALL]
+    suspects = all_large if kind == "route" else large
+    if any(headings[column].noun in ONE_EACH for column in suspects):
+        return True
+    is_alone = len(stocks + others) == 1
+    if kind != "route" and is_alone and large_stocks:
+        return True
+    if not suspects or (kind == "route" and not (is_alone and stocks)):
+        return False
+    # A table in lossopt's own words is a requirements table, unless it is plainly a list.
+    if not any(fold(heading.text) in ("load", "rate") for heading in headings.values()):
+        raise _doubt(table, suspects[0])
+    if all_large:
+        table.caution(all_large[0], "is taken as what each call needs", "resource", "capacity")
+    return False
+
+
+def read_ward_list(table: Table, name: str) -> Network:
+    grid, rows = table.grid, table.rows
+    label, *qualifiers = _name_columns(table)
+    table.require_headings(beside=label)
+    table.use(label, "names")
+    wards, streams = _names(table, label, qualifiers)
+    noun = table.headings[label].noun if label in table.having("ward") else ""
+    capacity = _capacity_column(table)
+    if not noun and capacity is not None:
+        noun = {"bed": "ward", "cot": "ward", "trunk": "trunk group"}.get(
+            table.headings[capacity].noun, ""
+        )
+    links = list(dict.fromkeys(wards))
+    by_link = {}
+    for term in LINK_TERMS:
+        column = capacity if term == "capacity" else table.one(term)
+        if column is not None:
+            table.use(column, term.replace("setup_cost", "set-up cost"))
+            by_link[term] = _by_ward(table, column, term, wards)
+
+    periods = periods_of([row.text(label) for row in rows], table.headings.get(label))
+    traffic = Traffic(table, rows, per=periods.step if periods else None)
+    # A ward with no arrivals of its own may be there to take others' overflow.
+    only_hosts = [traffic.is_blank(row) and _is_host(table, row, label) for row in rows]
+    callers = [at for at, host in enumerate(only_hosts) if not (host and traffic.gives_loads)]
+    size = None if capacity in table.having("size") else table.one("size")
+    table.use(size, "what one call takes")
+    position = {ward: j for j, ward in enumerate(links)}
+    sizes = [grid.amount(row, size, "the size", positive=True) or 1 for row in rows]
+    layout = Layout(
+        links,
+        distinct(grid, [(rows[at], label, streams[at]) for at in callers], noun or "route"),
+        [rows[at] for at in callers],
+        [{position[wards[at]]: sizes[at]} for at in callers],
+        by_link,
+        link_noun=noun,
+        route_noun=noun if wards == streams else "stream",
+    )
+    network = build(table, layout, traffic, name)
+    kind = f"a list of {counted_in(network, 'link')}"
+    table.report(kind + " with no capacities" * (capacity is None), traffic.remarks())
+    return network
+
+
+def _name_columns(table: Table) -> list[int]:
+    """The columns that may name a row, the likeliest first."""
+    headings = table.headings
+    first = min(min(row.cells) for row in table.rows)
+    wards = table.best(table.having("ward"))
+    # "Lines" or "Patients" above words is a name, and no number.
+    words = [c for c in table.having(None, "capacity", "rate", "source") if table.is_text(c)]
+    words = [c for c in words if not headings[c].per and (c == first or not headings[c].meaning)]
+    stated = [column for column in table.having(*NAMING) if headings[column].stated]
+    ranked = [
+        *sorted(stated, key=lambda column: headings[column].meaning == "route"),
+        *sorted((c for c in wards if not is_place(headings[c])), key=lambda c: _repeats(table, c)),
+        *table.having("name"),
+        *wards,
+        *table.having("route"),
+        *([first] if first not in headings else []),
+        *words,
+        *table.having("code", "remark"),
+        *([first] if first in table.having(None, "figure") else []),
+    ]
+    if not ranked:
+        raise table.grid.fault(table.header, first, "the table needs a column of names")
+    return list(dict.fromkeys(ranked))
+
+
+def _repeats(table: Table, column: int) -> tuple[bool, int]:
+    """A column called "Ward" names wards, even beside a "Specialty" that repeats less."""
+    names = {row.text(column) for row in table.rows}
+    return table.headings[column].noun != "ward", len(table.rows) - len(names)
+
+
+def _names(table: Table, label: int, qualifiers: list[int]) -> tuple[list[str], list[str]]:
+    """Each row's ward and route. Rows of one ward are its kinds of patient, or are at two sites."""
+    rows, headings = table.rows, table.headings
+    names = [row.text(label) for row in rows]
+    if label in table.having("source") and (ends := table.having("destination")):
+        table.use(ends[0], "names")
+        names = [f"{name}-{row.text(ends[0])}" for name, row in zip(names, rows, strict=True)]
+    kinds = [column for column in qualifiers if column in table.having("route")]
+    if kinds:  # the ward's name may stand on the first of its rows alone
+        for at in range(1, len(names)):
+            names[at] = names[at] or names[at - 1]
+    if len(set(names)) < len(names) and all(names):
+        places = [c for c in qualifiers if c in headings and is_place(headings[c])]
+        for column in places + kinds:
+            extra = [row.text(column) for row in rows]
+            pairs = (
+                zip(extra, names, strict=True)
+                if column in places
+                else zip(names, extra, strict=True)
+            )
+            joined = [" ".join(pair).strip() for pair in pairs]
+            if len(set(joined)) == len(joined):
+                table.use(column, "names")
+                if column in places:
+                    return joined, joined
+                return names, extra if len(set(extra)) == len(extra) and all(extra) else joined
+    named = [(row, label, name) for row, name in zip(rows, names, strict=True)]
+    return distinct(table.grid, named, "row"), names
+
+
+def _capacity_column(table: Table) -> int | None:
+    """Beds go before the staff who serve them."""
+    columns = [column for column in table.having("capacity") if not table.is_used(column)]
+    columns = [column for column in columns if not table.is_empty(column)]
+    stated = [column for column in columns if table.headings[column].stated]
+    one_each = [column for column in columns if table.headings[column].noun in ONE_EACH]
+    columns = stated or table.best(one_each or columns)
+    if len(columns) > 1:
+        problem = f"may be the capacity, and so may {table.headings[columns[0]].text!r}"
+        raise table.doubt(columns[1], problem, "capacity", "ignore")
+    return columns[0] if columns else None
+
+
+def _by_ward(table: Table, column: int, term: str, wards: list[str]) -> list[float | None]:
+    """One value for each ward, on any or all of its rows."""
+    grid = table.grid
+    values: dict[str, float | None] = {}
+    first_rows: dict[str, Row] = {}
+    for row, ward in zip(table.rows, wards, strict=True):
+        value = grid.amount(row, column, f"the {term} of {ward!r}", positive=term == "module")
+        if None not in (value, values.get(ward)) and value != values[ward]:
+            raise grid.fault(row, column, f"{ward!r} has a second {term}; give it once")
+        if term == "capacity" and ward not in values and (row.number, column) in grid.merged:
+            warn(f"{grid.place(row, column)}: the merged cell gives each of its rows {value:g}")
+        first_rows.setdefault(ward, row)
+        values[ward] = values.get(ward) if value is None else value
+    if term == "capacity" and (lacking := [w for w, value in values.items() if value is None]):
+        raise grid.fault(first_rows[lacking[0]], column, f"{lacking[0]!r} has no capacity")
+    return list(values.values())
+
+
+def _is_host(table: Table, row: Row, label: int) -> bool:
+    name, columns = fold(row.text(label)), table.having("overflow")
+    return any(name in fold(other.text(column)) for other in table.rows for column in columns)
+
+
+def _holds_numbers(table: Table, column: int) -> bool:
+    return not table.is_text(column) and not table.is_empty(column)
+
+
+def _numbers(table: Table, column: int) -> list[float]:
+    return [table.loosely(row, column) for row in table.rows]
+
+
+def _is_stock(table: Table, column: int) -> bool:
+    """Whether a column's numbers are of the size of capacities."""
+    if max(_numbers(table, column)) <= MOST_FOR_ONE_CALL or table.headings[column].is_each:
+        return False
+    loads = table.having("load")
+    if not loads or table.headings[column].noun in ONE_EACH:
+        return True
+    total = [sum(_numbers(table, c)) for c in (column, loads[0])]
+    return total[0] >= _LEAST_SHARE_OF_LOAD * total[1]
+
+
+def _doubt(table: Table, column: int) -> Exception:
+    problem = "may be what each row has, or what each of its calls takes"
+    return table.doubt(column, problem, "capacity", "resource")
