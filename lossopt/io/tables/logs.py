@@ -132,7 +132,7 @@ def with_log(network: Network, table: Table) -> tuple[Network, bool]:
         profile = Profile(factors, calendar.step / SECONDS[unit], True, calendar.names)
         if min(map(len, visits.values())) < _ENOUGH_A_PERIOD * len(factors):
             warn(
-                f"the log has under {_ENOUGH_A_PERIOD} arrivals a period, so chance shapes its pattern"
+                f"the log has under {_ENOUGH_A_PERIOD} arrivals a period, so its pattern is rough"
             )
     else:
         warn("the log is too short to show a pattern, so its load is taken as steady")
