@@ -131,9 +131,7 @@ def with_log(network: Network, table: Table) -> tuple[Network, bool]:
     if len(calendar.names) > 1:
         profile = Profile(factors, calendar.step / SECONDS[unit], True, calendar.names)
         if min(map(len, visits.values())) < _ENOUGH_A_PERIOD * len(factors):
-            warn(
-                f"the log has under {_ENOUGH_A_PERIOD} arrivals a period, so its pattern is rough"
-            )
+            warn(f"the log has under {_ENOUGH_A_PERIOD} arrivals a period, so its pattern is rough")
     else:
         warn("the log is too short to show a pattern, so its load is taken as steady")
     noun = call_noun(" ".join(heading.text for heading in table.headings.values()))
