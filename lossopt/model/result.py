@@ -125,8 +125,24 @@ class Result:
     @property
     def mean_loss(self) -> float:
         """The share of all offered load that is lost."""
-        offered = self.offered
-        return float(offered @ self.loss / offered.sum()) if offered.any() else 0.0
+        return self._mean(self.offered)
+
+    @property
+    def call_loss(self) -> float:
+        """The share of all calls that is lost. It is `mean_loss` if all hold equally long."""
+        return self._mean(self.offered / self.network.holding)
+
+    @property
+    def bandwidth_loss(self) -> float:
+        """The share of all offered load that is lost, with each call weighted by its size.
+
+        A call's size is the most that it takes of a link on its first path.
+        """
+        usage = self.network.usage
+        return self._mean(self.offered * np.maximum.reduceat(usage.data, usage.indptr[:-1]))
+
+    def _mean(self, weights: Floats) -> float:
+        return float(weights @ self.loss / weights.sum()) if weights.any() else 0.0
 
     @property
     def occupancy(self) -> Occupancy:

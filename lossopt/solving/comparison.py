@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _USUAL = ("exact", "gibbs", "correlated", "knapsack", "random-field", "erlang", "limit")
+_SPECIAL = {"continuity": "birman"}
 # The methods that tend to the truth, the most trusted first.
 _REFERENCES = ("exact", "gibbs", "simulate")
 
@@ -121,7 +122,8 @@ def _usual(network: Network) -> list[str]:
     features = features_of(network)
     if not features:
         return list(_USUAL)
-    return [name for name in ("simulate", *_USUAL) if METHODS[name].engine_for(features)]
+    special = [name for feature, name in _SPECIAL.items() if feature in features]
+    return [name for name in ("simulate", *_USUAL, *special) if METHODS[name].engine_for(features)]
 
 
 def _takes(method: Method, network: Network, option: str) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias, cast
 
 from lossopt.errors import ModelError
-from lossopt.model.network import Network, capacity_of, require_product_form
+from lossopt.model.network import Network, capacity_of
 from lossopt.model.policies import CompleteSharing
 from lossopt.model.result import Result
 from lossopt.support import checks
@@ -129,7 +129,9 @@ class Method:
             return run_own(self.base, self.function, network, **heard)
         run = functools.partial(self._function_for(network), **heard)
         if network.profile is not None and METHODS[self.base].is_steady:
-            require_product_form(network, self.base, ("routing", "admission"))
+            from lossopt.dynamics import offered_load
+
+            return offered_load.solve(network, run)
         return run(network)
 
     def _function_for(self, network: Network) -> Callable[..., Any]:

@@ -54,6 +54,7 @@ METHODS = {
         "The product form, summed exactly; or the Markov chain, where there is no product form.",
         Engine("estimators.exact.cheapest_sum:solve"),
         Engine("admission.evaluation:solve", "admission"),
+        Engine("dynamics.chain:solve", *ALL_BUT_CONTINUITY),
     ),
     "erlang": _row(
         "Kelly's Erlang fixed point; under a routing policy, the reduced-load approximation.",
@@ -67,6 +68,10 @@ METHODS = {
     "correlated": _row(
         "`knapsack`, corrected for links that fill up together.",
         Engine("estimators.fixed_point.correlated:solve"),
+    ),
+    "birman": _row(
+        "Reduced load for calls that need one channel from end to end.",
+        Engine("routing.continuity:solve", "continuity"),
     ),
     "limit": _row(
         "The large-network limit: losses from the most likely state.",
@@ -106,7 +111,7 @@ METHODS = {
     ),
     "simulate": _row(
         "Call-by-call simulation.",
-        Engine("simulation.replications:solve", *ALL_BUT_CONTINUITY),
+        Engine("simulation.replications:solve", *ASSUMPTIONS),
     ),
 }
 
