@@ -43,6 +43,9 @@ def _load(
     continuity: Annotated[
         str | None, text("RULE", "Keep one channel end to end: first-fit or random.")
     ] = None,
+    profile: Annotated[
+        str | None, text("FILE", "Rates by period, or a log of arrivals and departures.")
+    ] = None,
     encoding: Annotated[str | None, text("NAME", "The code page, as in cp1251.")] = None,
     decimal: Annotated[str | None, text("MARK", "The table's decimal mark: . or ,")] = None,
     sheet: Annotated[str | None, text("NAME", "The workbook's sheet with the model.")] = None,
@@ -76,6 +79,7 @@ def _load(
         directed=directed,
         duplex=duplex,
         continuity=continuity,
+        profile=profile,
         encoding=encoding,
         decimal=decimal,
         sheet=sheet,

@@ -51,6 +51,7 @@ def read(
     directed: bool | None = None,
     duplex: bool = False,
     continuity: str | None = None,
+    profile: "Source | None" = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -79,6 +80,8 @@ def read(
             it does not say, they are one-way if every link is listed in both directions.
         duplex: Give each direction the link's whole capacity. A plan buys both together.
         continuity: "first-fit" or "random", where a call needs the same channels on every link.
+        profile: A table of arrival rates by period, or a log of arrivals and departures, which
+            gives the network a `Profile`.
         encoding: The code page of a file that is not Unicode.
         decimal: "." or ",", for a table whose numbers do not show which it uses.
         sheet: The sheet of a workbook that holds the model.
@@ -104,8 +107,8 @@ def read(
         raise ModelError("give either demands or a traffic model, not both")
     size = None if call_size is None else checks.amount(call_size, "the call size", positive=True)
     options = _Options(demands, traffic, size, directed, encoding, decimal, sheet, columns)
-    reader = _Reader(source, options)
-    network = reader.network(capacity, duplex)
+    reader = _Reader(source, options, profile)
+    network = reader.with_arrivals(reader.network(capacity, duplex))
     reader.refuse_unused_options()
     if continuity is not None:
         network = network.replace(continuity=continuity)
@@ -132,8 +135,8 @@ class _Options:
 class _Reader:
     """One call of `read`, which remembers the options that its files had a use for."""
 
-    def __init__(self, source: Source, options: _Options) -> None:
-        self._options = options
+    def __init__(self, source: Source, options: _Options, profile: "Source | None") -> None:
+        self._options, self._profile = options, profile
         self._model = Document(source, options.encoding, options.decimal)
         self._formats: list[Format] = []
         self.is_topology = False
@@ -155,9 +158,23 @@ class _Reader:
         with self._model.blamed():
             network = series.added_to(found.network(series.demands, capacity, duplex))
         found.warn_of_units(self._options.call_size)
-        reading.state(f"{self._model.label} is {self._formats[0].name}: {found.summary(network)}")
+        kind = "" if isinstance(content, list) else f" is {self._formats[0].name}"
+        reading.state(f"{self._model.label}{kind}: {found.summary(network)}")
         series.state()
         return network
+
+    def with_arrivals(self, network: Network) -> Network:
+        """Add the profile, and the calls that a log of admissions lacks."""
+        if self._profile is not None:
+            document = Document(self._profile, self._options.encoding, self._options.decimal)
+            with document.blamed():
+                if not isinstance(grids := self._open(document), list):
+                    raise ModelError(f"it is {self._formats[-1].name}, and a profile is a table")
+                network = self._tables.with_profile(network, grids)
+        return self._tables.offered(network) if self._has_table() else network
+
+    def _has_table(self) -> bool:
+        return any(each.options >= formats.TABLE for each in self._formats)
 
     def refuse_unused_options(self) -> None:
         used = set().union(*(each.options for each in self._formats))
@@ -170,14 +187,15 @@ class _Reader:
             flag = "--column" if option == "columns" else f"--{option.replace('_', '-')}"
             what = "has its own routes" if users == "topologies" else f"is {self._formats[0].name}"
             raise ModelError(f"{option} is for {users}, and {self._model.label} {what} ({flag})")
-        if used & formats.TABLE:
+        if self._has_table():
             self._tables.finish()
 
     @functools.cached_property
     def _tables(self) -> "TableReader":
         from .tables.reader import TableReader
 
-        return TableReader(sheet=self._options.sheet, columns=self._options.columns)
+        options, has_profile = self._options, self._profile is not None
+        return TableReader(options.sheet, options.columns, profile_follows=has_profile)
 
     def _open(self, document: Document) -> Content:
         self._formats.append(formats.format_of(document))
