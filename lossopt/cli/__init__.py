@@ -5,18 +5,30 @@ the library inside functions, so that `--help` loads none of them.
 """
 
 import atexit
+import functools
 import gc
 import importlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
-from lossopt.errors import LossoptError, ModelError, is_interrupt
+from lossopt.errors import LossoptError, ModelError
 from lossopt.version import __version__
 
-COMMANDS = ("loss", "plan", "compare", "simulate", "report", "sweep", "convert", "erlang")
+COMMANDS = (
+    "loss",
+    "plan",
+    "compare",
+    "simulate",
+    "report",
+    "sweep",
+    "convert",
+    "check",
+    "template",
+    "erlang",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -35,7 +47,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     app.callback()(_root)
     for name in [name for name in COMMANDS if [name] == arguments[:1]] or COMMANDS:
-        app.command(name)(importlib.import_module(f"{__name__}.commands.{name}").command)
+        command = importlib.import_module(f"{__name__}.commands.{name}").command
+        app.command(name)(_with_progress(command))
     try:
         app(args=arguments, prog_name="lossopt")
     except (LossoptError, OSError, MemoryError) as error:
@@ -43,10 +56,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
         remark("error", str(error) or "out of memory")
         sys.exit(2 if isinstance(error, ModelError) else 1)
-    except SystemError as error:
-        if not is_interrupt(error):
-            raise
-        sys.exit(130)
+
+
+def _with_progress(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(**options: object) -> None:
+        from .output import showing_progress
+
+        with showing_progress():
+            command(**options)
+
+    return run
 
 
 def _show_version(wanted: bool) -> None:

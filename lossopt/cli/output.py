@@ -2,19 +2,22 @@
 
 import json
 import sys
-import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from lossopt.support.progress import progress
 from lossopt.support.wording import visible
 
+from .progress_line import ProgressLine
+
 if TYPE_CHECKING:
     from rich.console import Console
 
 MOST_ROWS = 25
+
+_line: ProgressLine | None = None
 
 
 def plain(text: str) -> str:
@@ -23,10 +26,12 @@ def plain(text: str) -> str:
 
 
 def say(text: str = "") -> None:
+    make_way()
     print(plain(text))
 
 
 def remark(kind: str, text: str) -> None:
+    make_way()
     print(f"{kind}: {plain(text)}", file=sys.stderr)
 
 
@@ -42,6 +47,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, left: int = 1
         grid.add_column(Text(plain(title)), justify=justify, overflow="fold")
     for row in rows:
         grid.add_row(*(Text(plain(cell)) for cell in row))
+    make_way()
     _console().print(grid)
 
 
@@ -56,57 +62,46 @@ def long_table(
 
 
 def print_json(document: Mapping[str, Any]) -> None:
+    make_way()
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
 @contextmanager
+def showing_progress() -> Iterator[None]:
+    """Keep the progress line for the whole of a command. What this module prints clears it."""
+    global _line
+    _line = ProgressLine()
+    try:
+        with progress(_line):
+            yield
+    finally:
+        _line.close()
+        _line = None
+
+
+@contextmanager
 def working() -> Iterator[list[warnings.WarningMessage]]:
-    """Show progress while the block runs, and then its warnings, on standard error."""
-    with ExitStack() as stack:
-        caught = stack.enter_context(warnings.catch_warnings(record=True))
-        stack.callback(_show_warnings, caught)
-        stack.enter_context(progress(_Progress(stack)))
-        yield caught
+    """Hold the block's warnings back, and show each once at its end."""
+    if _line is not None:
+        _line.resume()
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            yield caught
+        finally:
+            make_way()
+            for message in dict.fromkeys(str(warning.message) for warning in caught):
+                remark("warning", message)
 
 
-def _show_warnings(caught: list[warnings.WarningMessage]) -> None:
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        remark("warning", message)
+def make_way() -> None:
+    """Clear the progress line, before printing by other means than this module's."""
+    if _line is not None:
+        _line.pause()
 
 
-def _console(*, stderr: bool = False) -> "Console":
+def _console() -> "Console":
     from rich.console import Console
 
     # In a pipe or a file, rows should stay whole.
-    width = None if (sys.stderr if stderr else sys.stdout).isatty() else 400
-    return Console(stderr=stderr, width=width, markup=False, highlight=False, emoji=False)
-
-
-class _Progress:
-    """A spinner on a terminal, a line now and then elsewhere, and nothing for quick work."""
-
-    def __init__(self, stack: ExitStack) -> None:
-        self._stack = stack
-        self._status: Any = None
-        self._due = time.monotonic() + 1.5
-        self._announced = False
-
-    def __call__(self, task: str, done: float | None) -> None:
-        compiling = task.startswith("Compiling")
-        if compiling and self._announced and not sys.stderr.isatty():
-            return
-        if not compiling and time.monotonic() < self._due:
-            return
-        self._announced |= compiling
-        if done == 0:
-            return
-        line = plain(task if done is None else f"{task}: {done:.0%}")
-        if not sys.stderr.isatty():
-            print(line, file=sys.stderr)
-            self._due = time.monotonic() + 5
-            return
-        from rich.text import Text
-
-        if self._status is None:
-            self._status = self._stack.enter_context(_console(stderr=True).status(""))
-        self._status.update(Text(line))
+    width = None if sys.stdout.isatty() else 400
+    return Console(width=width, markup=False, highlight=False, emoji=False)

@@ -57,7 +57,7 @@ def minimise(
 
     model, cost_scale, column_scale = _scaled(program)
     solver = highspy.Highs()
-    options = {"output_flag": False, "mip_max_nodes": most_nodes}
+    options: dict[str, Any] = {"output_flag": False, "mip_max_nodes": most_nodes}
     options |= {"mip_rel_gap": gap, "mip_abs_gap": 1e-9, **highs_options}
     for name, value in options.items():
         solver.setOptionValue(name, value)
@@ -139,7 +139,9 @@ def _scaled(program: Program) -> tuple[Any, float, Floats]:
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = height, width
     model.col_cost_ = cost * cost_scale
-    model.row_lower_, model.row_upper_ = (row_scale * bound for bound in program.rows)
+    model.row_lower_, model.row_upper_ = (
+        row_scale * np.asarray(bound, np.float64) for bound in program.rows
+    )
     model.col_lower_, model.col_upper_ = columns / column_scale
     model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
     model.a_matrix_.value_ = matrix.data * row_scale[matrix.indices]

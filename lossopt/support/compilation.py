@@ -2,18 +2,23 @@
 
 import contextlib
 import functools
+import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import typeof_impl
 
 from lossopt.errors import is_interrupt
 
 from .fingerprint import fingerprint
 from .kernel_cache import KernelCache
+from .progress import COMPILING, compiling_now, report
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_ours: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 def kernel(function: _Function) -> _Function:
@@ -80,6 +85,7 @@ class Kernel:
         with contextlib.suppress(AttributeError):
             name = f"{self.py_func.__module__}.{self.py_func.__name__}"
             dispatcher._cache = KernelCache(name, self.fingerprint, options, dispatcher._cache)
+        _ours.add(dispatcher)
         return dispatcher
 
 
@@ -94,3 +100,17 @@ def _is_numba_option(name: str) -> bool:
     except ImportError:
         return False
     return hasattr(CPUTargetOptions, name)
+
+
+class _Announcer(event.Listener):
+    def on_start(self, happening: Any) -> None:
+        if (dispatcher := happening.data["dispatcher"]) in _ours:
+            compiling_now.append(dispatcher.__name__)
+            report(COMPILING)
+
+    def on_end(self, happening: Any) -> None:
+        if (dispatcher := happening.data["dispatcher"]) in _ours:
+            compiling_now.remove(dispatcher.__name__)
+
+
+event.register("numba:compile", _Announcer())

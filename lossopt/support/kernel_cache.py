@@ -13,11 +13,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import llvmlite
+import llvmlite  # type: ignore[import-untyped, unused-ignore]
 import numba
 import numpy as np
 
-from .progress import COMPILING, report
 from .safe_writes import replacing
 
 # Files kept of one kernel: enough for its argument types on several installs and kinds of CPU.
@@ -53,7 +52,6 @@ class KernelCache:
         for folder in cache_folders():
             with contextlib.suppress(Exception):
                 return _rebuild(_read(folder / self._file_name(signature, context)), context)
-        report(COMPILING)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
