@@ -1,45 +1,66 @@
-"""How losses and revenue respond to load and to capacity."""
+"""How losses and revenue respond to load and to capacity, and which method is asked."""
 
 import contextlib
 import functools
-import math
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from lossopt.errors import LossoptWarning, TooLargeError
+from lossopt.errors import ModelError, TooLargeError
 from lossopt.estimators import exact
-from lossopt.estimators.fixed_point.erlang import newton_exponents
-from lossopt.link.erlang import exponent_derivatives
+from lossopt.estimators.fixed_point.response import ErlangResponse, KnapsackResponse, LinearResponse
+from lossopt.model.features import features_of
 from lossopt.model.network import Network, capacity_of, plan_input
 from lossopt.model.result import Result
-from lossopt.numerics.units import whole_units
-from lossopt.product_form.kelly_units import kelly_units
-from lossopt.support import checks
-from lossopt.support.arrays import Floats
-from lossopt.support.progress import report
+from lossopt.numerics.units import fits, size_classes, whole_units
+from lossopt.product_form.presolve import presolve
+from lossopt.support.arrays import Floats, PerItem
+from lossopt.support.exports import public
 
-from .methods import METHODS, solve
+from .differences import Differences
+from .methods import MethodLike, as_solved, resolve_method
+from .table import METHODS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_LINKS = 5000
+_Response: TypeAlias = Differences | LinearResponse
+
 MOST_CELLS = 2e8
+# For solving once for each link, in multiplications, of which a core does about 1e9 a second.
+_WORK, _WORK_FOR_A_RANKING = 5e9, 5e8
+# Beyond this, the time to plan each exact sum outweighs the sum.
+_MOST_EXACT_LINKS = 30
+# Links times entries of the usage, where each solve is an iteration in Python or a Markov chain.
+_MOST_TO_RANK_UNDER_A_POLICY = 2000
+# The methods without noise that may take a network with no product form, best first.
+_FOR_OTHER_NETWORKS = ("correlated", "knapsack", "erlang", "birman", "exact")
 
 
+@public("lossopt")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sensitivity:
-    """Derivatives of one method's losses. The two matrices are found when first asked for.
+    """What capacity is worth, and the derivatives of the losses. `sensitivity` returns it.
+
+    `surplus` and the two matrices are found when they are first asked for.
 
     Attributes:
+        network: The network that was solved.
+        method: The method behind `loss`, `implied_cost` and the derivatives.
         loss: Each route's loss by that method.
+        revenue: What one carried Erlang of each route earns.
         implied_cost: The revenue that the network loses, through knock-on blocking too, for each
             unit taken off a link.
-        gain: The revenue that one more unit of each link would bring.
+        gain: The revenue that one more `module` of each link would bring, the others staying as
+            they are. A duplex link gets it in both directions.
+        module: The units in that module, by link.
+        gain_method: The method behind `gain`.
+
+    Examples:
+        >>> import lossopt
+        >>> lossopt.sensitivity(lossopt.read("two-routes"))
+        <Sensitivity by 'erlang': one more unit gains most, 0.7337 by 'exact', on 'middle'>
     """
 
     network: Network
@@ -48,31 +69,38 @@ class Sensitivity:
     revenue: Floats
     implied_cost: Floats
     gain: Floats
-    _surplus: Callable[[], Floats] = field(repr=False)
-    _by_load: Callable[[], Floats] = field(repr=False)
-    _by_capacity: Callable[[], Floats] = field(repr=False)
+    module: Floats = field(default_factory=lambda: np.ones(1))
+    gain_method: str = ""
+    _response: _Response = field(repr=False)
 
     @functools.cached_property
     def surplus(self) -> Floats:
         """What one more carried Erlang of each route adds: its revenue less what it displaces."""
-        return self._surplus()
+        return self._response.surplus()
 
     @functools.cached_property
     def loss_by_load(self) -> Floats:
         """Entry [r, s] is d loss_r / d load_s."""
-        if self.network.n_routes**2 > MOST_CELLS:
-            raise TooLargeError(
-                f"a matrix of routes by routes may have {MOST_CELLS:.0e} entries at most"
-            )
-        return self._by_load()
+        self._require_room(self.network.n_routes, "routes")
+        return self._response.loss_by_load()
 
     @functools.cached_property
     def loss_by_capacity(self) -> Floats:
         """Entry [r, j] is d loss_r / d capacity_j."""
-        return self._by_capacity()
+        self._require_room(self.network.n_links, "links")
+        return self._response.loss_by_capacity()
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each link, indexed by its name."""
+        """The figures by link, as a table.
+
+        Returns:
+            One row for each link, indexed by its name.
+
+        Examples:
+            >>> import lossopt
+            >>> list(lossopt.sensitivity(lossopt.read("two-routes")).to_frame())
+            ['capacity', 'implied_cost', 'gain']
+        """
         import pandas as pd
 
         columns = {
@@ -80,12 +108,22 @@ class Sensitivity:
             "implied_cost": self.implied_cost,
             "gain": self.gain,
         }
+        if (self.module != 1).any():
+            columns["module"] = self.module
         return pd.DataFrame(columns, pd.Index(self.network.link_names, name="link"))
+
+    def _require_room(self, columns: int, kind: str) -> None:
+        if self.network.n_routes * columns > MOST_CELLS:
+            raise TooLargeError(
+                f"a matrix of routes by {kind} may have {MOST_CELLS:.0e} entries at most"
+            )
 
     def __repr__(self) -> str:
         j = int(np.argmax(self.gain))
-        best = f"{self.gain[j]:.4g}, on {self.network.link_names[j]!r}"
-        return f"<Sensitivity by {self.method!r}: one more unit gains most, {best}>"
+        more = "unit" if (self.module == 1).all() else "module"
+        source = "" if self.gain_method == self.method else f" by {self.gain_method!r}"
+        best = f"{self.gain[j]:.4g}{source}, on {self.network.link_names[j]!r}"
+        return f"<Sensitivity by {self.method!r}: one more {more} gains most, {best}>"
 
     def _repr_html_(self) -> str:
         from lossopt.support.notebook import table
@@ -93,136 +131,147 @@ class Sensitivity:
         return table(repr(self).strip("<>"), self.to_frame())
 
 
-def sensitivity(network: Network, revenue: Any = None, *, method: str | None = None) -> Sensitivity:
-    """Implied costs, surplus values, and the derivatives of the losses.
+def sensitivity(
+    network: Network,
+    revenue: PerItem | None = None,
+    *,
+    method: MethodLike | None = None,
+    module: PerItem | None = None,
+) -> Sensitivity:
+    """What more capacity would earn, the implied costs, and the derivatives of the losses.
+
+    By default `gain` comes from solving again with each link enlarged, by "exact" where that takes
+    a few seconds in all, and else by "correlated". The rest comes from the same method, except
+    where every call takes one unit of each of its links and no link is redundant: there it is
+    Kelly's implied costs, the implicit derivatives of the Erlang fixed point. A network too large
+    to solve once for each link is linearised, by "erlang" in that case and else by "knapsack".
 
     Args:
+        network: A network with capacities.
         revenue: What one carried Erlang of each route earns: the network's own figures, or 1.
-        method: By default "erlang", differentiated implicitly under fixed routing. Any other
-            method, and any policy, is differenced, by whole units for capacity. "erlang" is poor
-            where calls differ in size: use "knapsack" or "exact" there.
+        method: One method for everything. Under fixed routing "erlang" is differentiated
+            implicitly. Others are differenced, by whole units for capacity.
+        module: The units that `gain` adds to each link: the network's own modules, or 1. Less
+            than a call's size may gain nothing.
 
-    >>> sensitivity(read("two-routes")).implied_cost.round(2)
-    array([0.09, 0.71, 0.14])
+    Returns:
+        The figures by link, and the derivatives.
+
+    Raises:
+        ModelError: The method cannot take the network, or only simulation can and was not named.
+        TooLargeError: The network is past the method's limit, or has over 5,000 links.
+
+    Examples:
+        >>> import lossopt
+        >>> lossopt.sensitivity(lossopt.read("two-routes")).implied_cost.round(2)
+        array([0.09, 0.71, 0.14])
+        >>> mixed = lossopt.Network([[1, 10]], [40], [5, 2])
+        >>> lossopt.sensitivity(mixed, revenue=[1, 10], module=10).gain.round(2)
+        array([2.32])
     """
-    capacity_of(network)
-    method = method or ("exact" if network.admission else "erlang")
-    checks.choice(method, "method", METHODS)
-    worth = plan_input(network, "revenue", revenue)
-    if method == "erlang" and network.routing is None and network.admission is None:
-        return _implicit(network, worth)
-    return _differenced(network, worth, method)
+    solved = as_solved(network)
+    worth, module = plan_input(network, "revenue", revenue), plan_input(network, "module", module)
+    response: _Response
+    if method is None or method == "auto":
+        for_gain = _best_response(solved, worth, _WORK)
+        is_best_anyway = isinstance(for_gain, ErlangResponse) or not _suits_erlang(solved)
+        response = for_gain if is_best_anyway else ErlangResponse(solved, worth)
+    else:
+        response, for_gain = _responses_by(method, solved, worth)
+    return Sensitivity(
+        network=network,
+        method=response.method,
+        loss=response.loss,
+        revenue=worth,
+        implied_cost=response.implied_cost(),
+        gain=_gain(for_gain, solved, worth, module),
+        module=module,
+        gain_method=for_gain.method,
+        _response=response,
+    )
 
 
 def link_gains(result: Result) -> tuple[Floats, str]:
-    """What one more unit of each link gains, by the best method that is quick, and that method."""
-    network = result.network
-    plain = network.routing is None and network.admission is None
-    if plain and network.n_links <= 12:
-        with contextlib.suppress(TooLargeError):
-            exact.within(network, exact.QUICK_WORK)
-            return sensitivity(network, method="exact").gain, "exact"
-    work = network.n_links * network.usage.nnz
-    if plain and ((network.usage.data == 1).all() or work > 3e5):
-        units = whole_units(network.usage, capacity_of(network))
-        if (units.usage.data == 1).all():
-            whole = network.replace(usage=units.usage, capacity=units.capacity)
-            return sensitivity(whole).gain / units.unit, "erlang"
-    if work > (3e5 if plain else 2000):
+    """The `gain` of `sensitivity`, by the best method that is quick, and that method's name."""
+    network = as_solved(result.network)
+    periods = 1 if network.profile is None else len(network.profile.by_route(network.n_routes))
+    if features_of(network) and (
+        network.n_links * network.usage.nnz * periods > _MOST_TO_RANK_UNDER_A_POLICY
+    ):
         raise TooLargeError("ranking these links takes a solve for each; call `sensitivity`")
-    method = "knapsack" if plain else "erlang" if network.routing else result.method
-    if method == "simulate" or (network.routing and network.admission):
+    if not _noiseless_methods(network) or (network.admission and result.method == "simulate"):
         raise TooLargeError("simulation is too noisy to rank the links")
-    return sensitivity(network, method=method).gain, method
+    worth, module = plan_input(network, "revenue", None), plan_input(network, "module", None)
+    response = _best_response(network, worth, _WORK_FOR_A_RANKING)
+    return _gain(response, network, worth, module), response.method
 
 
-def _implicit(network: Network, revenue: Floats) -> Sensitivity:
-    """With s = dy/d log(rho) and T = s / (m (1 - s)), the fixed point moves by
-
-    (I + T Lambda) dy = T A diag(1 - loss) d load + (dy/dC) / (1 - s) dC.
-    """
-    if network.n_links > MOST_LINKS:
-        raise TooLargeError(f"sensitivity takes at most {MOST_LINKS:,} links")
-    units = kelly_units(network)
-    usage, y = units.usage, newton_exponents(units, network.load)[0]
-    loss = np.where(units.fits, -np.expm1(-(usage.T @ y)), 1.0)
-    accepted = np.exp(-(usage.T @ y)) * units.fits
-    x = network.load * accepted
-    m = usage @ x
-    slope, by_capacity, next_unit = np.zeros((3, len(y)))
-    for j in np.flatnonzero(m > 1e-280):
-        u, c = math.log(m[j]) + y[j], units.capacity[j]
-        now, slope[j], by_capacity[j] = exponent_derivatives(u, c)[:3]
-        next_unit[j] = -math.expm1(now - exponent_derivatives(u, c + 1 / units.unit[j])[0])
-    soft = np.maximum(1 - slope, 1e-13)
-    t = slope / (np.maximum(m, 1e-280) * soft)
-    inverse = np.linalg.inv(np.eye(len(y)) + t[:, None] * ((usage * x) @ usage.T).toarray())
-    harm = (usage @ (x * revenue)) @ inverse  # the revenue lost for each unit of push on y
-    implied = harm * t
-    gain = -harm / soft * next_unit
-    # A link that is too small for a call has no slope, so ask what its next unit lets in.
-    for j in np.unique(usage[:, ~units.fits].indices):
-        gain[j] = (revenue * network.load) @ (
-            loss - solve(_with_more(network, j, 1.0), "erlang").loss
-        )
-    return Sensitivity(
-        network=network,
-        method="erlang",
-        loss=loss,
-        revenue=revenue,
-        implied_cost=implied / units.unit,
-        gain=gain,
-        _surplus=lambda: revenue - usage.T @ implied,
-        _by_load=lambda: accepted[:, None] * (usage.T @ ((inverse * t) @ usage)) * accepted,
-        _by_capacity=lambda: (
-            accepted[:, None] * (usage.T @ (inverse * (by_capacity / soft / units.unit)))
-        ),
-    )
-
-
-def _differenced(network: Network, revenue: Floats, method: str) -> Sensitivity:
-    base, capacity, value = solve(network, method), capacity_of(network), revenue * network.load
-    warm = {"start": base} if network.routing and method == "erlang" else {}
-
-    def loss_of(changed: Network) -> Floats:
-        report("Finding sensitivities")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LossoptWarning)
-            return solve(changed, method, **warm).loss
-
-    # A step smaller than a link's whole unit would change nothing.
-    step = np.maximum(whole_units(network.usage, capacity + network.usage.data.max()).unit, 1.0)
-    fall = np.minimum(step, capacity)
-    more = np.array([loss_of(_with_more(network, j, step[j])) for j in range(len(step))]).T
-    less = np.array([loss_of(_with_more(network, j, -fall[j])) for j in range(len(step))]).T
-
-    @functools.cache
-    def by_load() -> Floats:
-        columns = []
-        for name, load in zip(network.route_names, network.load, strict=True):
-            h = 3e-4 * math.sqrt(max(load, 1.0))
-            # Central, or one-sided and of the same order.
-            near = {-1: -0.5, 1: 0.5} if load >= h else {0: -1.5, 1: 2.0, 2: -0.5}
-            columns.append(
-                sum(
-                    w / h * loss_of(network.replace(load={name: load + k * h}))
-                    for k, w in near.items()
-                )
+def _best_response(network: Network, revenue: Floats, work: float) -> _Response:
+    """By the most accurate method that can solve once for each link within this work."""
+    features, work_a_link = features_of(network), work / network.n_links
+    if features <= {"bursts"} and network.n_links <= _MOST_EXACT_LINKS:
+        with contextlib.suppress(TooLargeError):
+            exact.within(network, work_a_link)
+            return Differences(network, revenue, resolve_method("exact"))
+    if features or _fixed_point_work(network) <= work_a_link:
+        if not (able := _noiseless_methods(network)):
+            raise ModelError(
+                "only simulation takes this network, and its differences are noisy; to have them "
+                "all the same, give method=('simulate', {'calls': 1e8})"
             )
-        return np.array(columns).T
-
-    return Sensitivity(
-        network=network,
-        method=base.method,
-        loss=base.loss,
-        revenue=revenue,
-        implied_cost=value @ (less - base.loss[:, None]) / np.maximum(fall, 1e-300),
-        gain=value @ (base.loss[:, None] - more) / step,
-        _surplus=lambda: revenue - value @ by_load() / np.maximum(1 - base.loss, 1e-300),
-        _by_load=by_load,
-        _by_capacity=lambda: (more - less) / (step + fall),
-    )
+        return Differences(network, revenue, resolve_method(able[0]))
+    if _suits_erlang(network) or not presolve(network).parts:
+        return ErlangResponse(network, revenue)
+    return KnapsackResponse(network, revenue)
 
 
-def _with_more(network: Network, j: int, more: float) -> Network:
-    return network.replace(capacity={network.link_names[j]: capacity_of(network)[j] + more})
+def _responses_by(
+    method: MethodLike, network: Network, revenue: Floats
+) -> tuple[_Response, _Response]:
+    """For the derivatives, and for the gain."""
+    chosen = resolve_method(method)
+    if chosen.name == "erlang" and not features_of(network):
+        linear = ErlangResponse(network, revenue)
+        if _fixed_point_work(network) > _WORK / network.n_links:
+            return linear, linear
+        return linear, Differences(network, revenue, chosen)
+    differences = Differences(network, revenue, chosen)
+    return differences, differences
+
+
+def _gain(response: _Response, network: Network, revenue: Floats, module: Floats) -> Floats:
+    gain = response.gain(module)
+    if isinstance(response, Differences):
+        return gain
+    for pair in network.duplex or ():
+        gain[list(pair)] = gain[list(pair)].sum()
+    # A call that does not fit has no slope, so solve again where the module lets one in.
+    sizes, links, capacity = network.usage.data, network.usage.indices, capacity_of(network)
+    let_in = ~fits(sizes, capacity[links]) & fits(sizes, (capacity + module)[links])
+    if let_in.any():
+        differences = Differences(network, revenue, resolve_method(response.method))
+        for j in np.unique(links[let_in]).tolist():
+            gain[j] = differences.gain_of(j, module[j])
+    return gain
+
+
+def _noiseless_methods(network: Network) -> list[str]:
+    features = features_of(network)
+    return [name for name in _FOR_OTHER_NETWORKS if METHODS[name].engine_for(features)]
+
+
+def _suits_erlang(network: Network) -> bool:
+    """Whether calls take one unit a link, and no link in use merely repeats another's limit."""
+    if features_of(network) or (network.usage.data != 1).any():
+        return False
+    kept = sum(len(part.links) for part in presolve(network).parts)
+    return kept == np.count_nonzero(network.usage @ network.load)
+
+
+def _fixed_point_work(network: Network) -> float:
+    """About the multiplications that take as long as one warm solve by "correlated"."""
+    whole, n_links = whole_units(network.usage, capacity_of(network)), network.n_links
+    n_sizes = np.diff(size_classes(whole.usage.indices, whole.usage.data, n_links)[0])
+    cells = np.minimum(whole.capacity, 2**20) @ np.where(n_sizes > 1, n_sizes, 0)
+    # Fitted to timings: the set-up, the routes, the links' laws, and the algebra.
+    return 1.5e6 + 500.0 * network.usage.nnz + 100.0 * cells + n_links * min(n_links**2, 3e5)

@@ -18,7 +18,7 @@ _BOLD = Attempt(share=1.0, memory=6, rounds=60)
 _WARY = Attempt(share=0.5, memory=10, rounds=200)
 _SLOW = Attempt(share=0.1, memory=0, rounds=3000)
 _ROUNDED = "Some call sizes share no handy unit, so they were rounded to a fine grid."
-_UNCORRECTED = (
+UNCORRECTED = (
     "The correction for correlation did not converge on part of this network, so the losses "
     "there are those of 'knapsack'. 'insertion' can check them."
 )
@@ -29,6 +29,10 @@ class FixedPointResult(Result):
     """A result that can be given as `start`. It keeps each part's state, by the part's links."""
 
     _fixed_points: dict[bytes, FixedPoint]
+
+    def fixed_points(self) -> list[FixedPoint]:
+        """One for each part that presolve finds, in its order."""
+        return list(self._fixed_points.values())
 
 
 def solve(network: Network, start: Result | None = None, precision: float = _PRECISION) -> Result:
@@ -55,7 +59,7 @@ def solve(network: Network, start: Result | None = None, precision: float = _PRE
 
 def solve_knapsack(
     network: Network, start: Result | None = None, precision: float = _PRECISION
-) -> Result:
+) -> FixedPointResult:
     """Reduced load, with the exact law of calls of several sizes on each link.
 
     Links block independently. Each is offered its routes' loads, thinned by their other links,
@@ -75,7 +79,9 @@ def solve_knapsack(
     return _solve(network, "knapsack", start, precision)
 
 
-def _solve(network: Network, method: str, start: Result | None, precision: float) -> Result:
+def _solve(
+    network: Network, method: str, start: Result | None, precision: float
+) -> FixedPointResult:
     precision = checks.amount(precision, "precision", positive=True)
     earlier = _fixed_points_of(start, method)
     reduced = presolve(network)
@@ -90,7 +96,7 @@ def _solve(network: Network, method: str, start: Result | None, precision: float
         if point is None:
             raise ConvergenceError(f"{method!r} did not converge on this network; use 'insertion'")
         if gave_up:
-            notes.append(_UNCORRECTED)
+            notes.append(UNCORRECTED)
         if point.part is not part:
             notes.append(_ROUNDED)
         found[key], rounds = point, max(rounds, iteration.rounds)

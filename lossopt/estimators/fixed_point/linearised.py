@@ -2,11 +2,11 @@
 
 Class c is offered exp(u_c) and accepts the share exp(-y_c), where y follows from u link by link.
 With B the classes that each route meets, routes carry x = load exp(-B'y), and the fixed point is
-gap(u) = log(B x) + y - u = 0. With J = dy/du and Lambda = B diag(x) B', the gap's slope is minus
+gap(u) = log(B x) + y - u = 0. Its slope is -K, where
 
-    K = I - J + diag(B x)^-1 Lambda J.
+    K = I + F J,    J = dy/du,    F = diag(B x)^-1 B diag(x) B' - I.
 
-Newton's method on this is the last resort of `knapsack`, and K gives the sensitivities.
+Newton's method on this is the last resort of `knapsack`, and F and J give the sensitivities.
 """
 
 from collections.abc import Callable
@@ -82,7 +82,7 @@ class ClassEquations:
             report("Solving the fixed point")
             if np.abs(gap).max() < precision:
                 return u, steps
-            matrix = jacobian(self.meets, x, self.slopes(u))
+            matrix = identity + feedback(self.meets, x) @ self.slopes(u)
             for _ in range(_MOST_RETRIES):
                 step = solver_for(matrix + damping * identity)(gap).clip(-_LONGEST, _LONGEST)
                 new_gap, new_x = self.gap(u + step)
@@ -97,11 +97,10 @@ class ClassEquations:
         return None, _MOST_STEPS
 
 
-def jacobian(meets: Sparse, x: Floats, slopes: Sparse) -> Sparse:
-    """K, from B, x and J."""
+def feedback(meets: Sparse, x: Floats) -> Sparse:
+    """F = -du/dy: how blocking on other links thins what each class is offered."""
     per_call = sparse.diags_array(1 / np.maximum(meets @ x, LEAST_CARRIED))
-    coupled = per_call @ ((meets * x) @ meets.T) @ slopes
-    return sparse.eye_array(meets.shape[0]) - slopes + coupled
+    return per_call @ ((meets * x) @ meets.T) - sparse.eye_array(meets.shape[0])
 
 
 def solver_for(matrix: Sparse) -> Callable[[Floats], Floats]:

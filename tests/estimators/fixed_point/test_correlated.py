@@ -56,7 +56,7 @@ def test_knapsack_converges_in_deep_overload_with_mixed_sizes():
     usage, accept = np.array(usage), np.ones((3, 5))
     for j in range(3):
         used = usage[j] > 0
-        point = next(iter(result._fixed_points.values()))
+        point = result.fixed_points()[0]
         classes = slice(*point.classes.first[j : j + 2])
         load, sizes = np.exp(point.state.log_load[classes]), point.classes.size[classes]
         loss = link.knapsack_loss(load, sizes, net.capacity[j])
@@ -102,7 +102,7 @@ def neighbourly(n_links, seed=0):
 def test_the_sparse_algebra_agrees_with_the_dense(monkeypatch):
     net = neighbourly(400)
     found = solve(net, "correlated")
-    assert isinstance(next(iter(found._fixed_points.values())).pairs, link_pairs.SparsePairs)
+    assert isinstance(found.fixed_points()[0].pairs, link_pairs.SparsePairs)
     monkeypatch.setattr(link_pairs, "_ALWAYS_DENSE_LINKS", 400)
     assert found.loss == pytest.approx(solve(net, "correlated").loss, rel=1e-7)
 
