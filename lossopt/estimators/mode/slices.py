@@ -5,32 +5,43 @@ interpolation between a few modes. Then the loss is 1 - E[n_r] / load (equations
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from lossopt.errors import TooLargeError
+from lossopt.errors import ModelError, TooLargeError
 from lossopt.model.limits import most_calls
-from lossopt.model.network import Network, capacity_of
+from lossopt.model.network import Network
+from lossopt.numerics.units import fits
+from lossopt.product_form.mode_dual import POINT_ERROR
 from lossopt.support import checks
 from lossopt.support.arrays import Floats
 from lossopt.support.progress import report
 
+from .custom import LogWeight, SlicePoint, custom_points, custom_weights
 from .from_means import MeansResult, log_terms, loss_fields
+from .interpolation import refined, spare_units, three_point
 from .modes import Modes
 
 MOST_CELLS = 6e7
+_INTERPOLATIONS = {"slice-3point": three_point, "slice-refined": refined}
+# Slices solved in one call of the kernel, between tests of whether to go on.
 _BLOCK = 32
+# exp(-40) is below a float's rounding.
+_NEGLIGIBLE = 40
 # A route with no load has the loss that it tends to as its load vanishes.
 _LEAST_LOAD = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
 class Slices:
-    """One route's slices: its `calls` k, the `points` that stand for them, and their `weights`.
+    """One route's slices. Those whose weight is provably negligible are left out.
 
-    The weights sum to 1. Slices whose weight is provably negligible are left out.
+    Attributes:
+        calls: The route's number of calls k in each slice.
+        points: The point that stands for each slice, one a row.
+        weights: The estimate of P(n = k). They sum to 1.
     """
 
     calls: Floats
@@ -40,139 +51,238 @@ class Slices:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SliceResult(MeansResult):
-    """Losses, with the network's `mode`, and each route's `slices` in route order."""
+    """Losses by a slice method.
+
+    Attributes:
+        mode: The most likely state, the solution of P1.
+        slices: Each route's `Slices`, in route order.
+    """
 
     mode: Floats
     slices: tuple[Slices, ...]
 
 
-Finder = Callable[[Modes, int, int, Floats, str], Floats]
-
-
 def solve(
-    network: Network, weights: str = "gamma", solver: str = "messages", neighbourhood: int = 0
+    network: Network,
+    weights: str | LogWeight = "gamma",
+    solver: str = "messages",
+    neighbourhood: int = 0,
+    points: SlicePoint | None = None,
 ) -> SliceResult:
-    return _solve(network, "slice", _every_mode, weights, solver, neighbourhood)
+    """The general slice method: weight each slice n_r = k by its own most likely point.
+
+    With x(k) the solution of P2 on the slice and w its weight, E[n_r] is
+    sum(k w(x(k))) / sum(w(x(k))), and the loss is 1 - E[n_r] / load (Jung, Lu, Shah, Sharma and
+    Squillante, 2008). It misses most of the loss of a large network that is not overloaded;
+    "slice-mass" does not.
+
+    Args:
+        network: A network with capacities and fixed routes.
+        weights: "gamma" for w = prod(load^x / Gamma(x + 1)), "stirling" for Stirling's form of
+            it, or a function ``weights(network, x)`` that returns log w for the point x. It sees
+            a load of 0 as 1e-30.
+        solver: How P1 and P2 are solved: "messages" (coordinate descent on the dual), "cvxpy",
+            or the name of a CVXPY solver.
+        neighbourhood: Add the weights of the points within this many calls along each axis.
+        points: A function ``points(network, route, k)`` that takes the place of P2. It returns a
+            feasible point with k calls on the route at that position.
+
+    Returns:
+        The losses, with `raw_loss` before clipping, the `mode`, and each route's `slices`.
+
+    Raises:
+        ModelError: If a function of yours gives a point or a weight that cannot be used.
+        TooLargeError: If slices times routes, or times links, would pass 6e7.
+
+    Examples:
+        >>> import lossopt
+        >>> net = lossopt.read("two-routes")
+        >>> lossopt.solve(net, "slice").loss.round(4)
+        array([0.5022, 0.5386])
+        >>> lossopt.solve(net, "slice", weights=lambda network, x: 0.0).carried
+        array([2.5, 2.5])
+    """
+    return _Slicer(network, "slice", weights, points, neighbourhood).solve(solver)
 
 
 def solve_3point(
-    network: Network, weights: str = "gamma", solver: str = "messages", neighbourhood: int = 0
+    network: Network,
+    weights: str | LogWeight = "gamma",
+    solver: str = "messages",
+    neighbourhood: int = 0,
+    points: SlicePoint | None = None,
 ) -> SliceResult:
-    return _solve(network, "slice-3point", _three_point, weights, solver, neighbourhood)
+    """The 3-point slice method: solve P2 on a route's first and last slice, and interpolate.
+
+    The other slices' points lie on the lines from those two to the network's mode (Jung, Lu, Shah,
+    Sharma and Squillante, 2008). The rest is as in "slice".
+
+    Args:
+        network: A network with capacities and fixed routes.
+        weights: "gamma", "stirling", or a function ``weights(network, x)`` that returns the log
+            weight of the point x.
+        solver: "messages", "cvxpy", or the name of a CVXPY solver.
+        neighbourhood: Add the weights of the points within this many calls along each axis.
+        points: A function ``points(network, route, k)`` that gives the point of the first and the
+            last slice, in place of P2.
+
+    Returns:
+        The losses, with `raw_loss` before clipping, the `mode`, and each route's `slices`.
+
+    Raises:
+        ModelError: If a function of yours gives a point or a weight that cannot be used.
+        TooLargeError: If slices times routes, or times links, would pass 6e7.
+
+    Examples:
+        >>> import lossopt
+        >>> lossopt.solve(lossopt.read("two-routes"), "slice-3point").slices[0].points[1].round(3)
+        array([1.   , 4.667])
+    """
+    return _Slicer(network, "slice-3point", weights, points, neighbourhood).solve(solver)
 
 
 def solve_refined(
-    network: Network, weights: str = "gamma", solver: str = "messages", neighbourhood: int = 0
+    network: Network,
+    weights: str | LogWeight = "gamma",
+    solver: str = "messages",
+    neighbourhood: int = 0,
+    points: SlicePoint | None = None,
 ) -> SliceResult:
-    return _solve(network, "slice-refined", _refined, weights, solver, neighbourhood)
+    """The refined slice method: the 3-point method, with its points moved to the boundary.
+
+    The mode of slice 0 serves for as long as it fits. Later points are interpolated, and then
+    projected onto the boundary of A x <= C (Anselmi, Lu, Sharma and Squillante, "Improved
+    Approximations for the Erlang Loss Model", equations 12 to 17).
+
+    Args:
+        network: A network with capacities and fixed routes.
+        weights: "gamma", "stirling", or a function ``weights(network, x)`` that returns the log
+            weight of the point x.
+        solver: "messages", "cvxpy", or the name of a CVXPY solver.
+        neighbourhood: Add the weights of the points within this many calls along each axis.
+        points: A function ``points(network, route, k)`` that gives the point of the first and the
+            last slice, in place of P2.
+
+    Returns:
+        The losses, with `raw_loss` before clipping, the `mode`, and each route's `slices`.
+
+    Raises:
+        ModelError: If a function of yours gives a point or a weight that cannot be used.
+        TooLargeError: If slices times routes, or times links, would pass 6e7.
+
+    Examples:
+        >>> import lossopt
+        >>> lossopt.solve(lossopt.read("two-routes"), "slice-refined").slices[0].points[1].round(3)
+        array([1., 5.])
+    """
+    return _Slicer(network, "slice-refined", weights, points, neighbourhood).solve(solver)
 
 
-def _solve(
-    network: Network, method: str, find: Finder, weights: str, solver: str, neighbourhood: int
-) -> SliceResult:
-    checks.choice(weights, "weighting", ("gamma", "stirling"))
-    neighbourhood = checks.count(neighbourhood, "neighbourhood", least=0)
-    most, load = most_calls(network), np.maximum(network.load, _LEAST_LOAD)
-    reach = 2 * np.sqrt(load * (100 + np.log(7 * load + 1).sum())) + 2 * _BLOCK
-    count = (np.minimum(most, reach) if find is _every_mode else most).sum(dtype=np.float64)
-    if count * max(network.usage.shape) > MOST_CELLS:
-        raise TooLargeError(
-            f"{method!r} would keep {count:.1e} slices of {network.n_routes:,} routes, past its "
-            f"limit of {MOST_CELLS:.0e} numbers; use 'correlated' or 'limit'"
+class _Slicer:
+    """One of the methods, with its choice of weights and points, on one network."""
+
+    def __init__(
+        self,
+        network: Network,
+        method: str,
+        weights: str | LogWeight,
+        points: SlicePoint | None,
+        neighbourhood: int,
+    ) -> None:
+        self.neighbourhood = checks.count(neighbourhood, "neighbourhood", least=0)
+        if not callable(weights):
+            checks.choice(weights, "weighting", ("gamma", "stirling"))
+        elif self.neighbourhood:
+            raise ModelError("neighbourhood needs weights='gamma' or 'stirling', not a function")
+        if points is not None and not callable(points):
+            raise ModelError(f"points is {points!r:.60}; give a function (network, route, k)")
+        self.network, self.method, self.weights, self.points = network, method, weights, points
+        self.most, self.load = most_calls(network), np.maximum(network.load, _LEAST_LOAD)
+        self.shown = network if network.load.all() else network.replace(load=self.load)
+        # Only for the paper's own weights and points is it known which slices are negligible.
+        self.skips_slices = method == "slice" and points is None and not callable(weights)
+
+    def solve(self, solver: str) -> SliceResult:
+        self._require_room()
+        modes, slices = Modes(self.network, solver), []
+        for r in range(self.network.n_routes):
+            report("Solving slices", r / self.network.n_routes)
+            points = self._points(modes, r)
+            logs = self._log_weights(r, points)
+            shares = np.exp(logs - logs.max())
+            slices.append(Slices(points[:, r].copy(), points, shares / shares.sum()))
+        raw = 1 - np.array([each.calls @ each.weights for each in slices]) / self.load
+        return SliceResult(
+            **loss_fields(self.network, self.method, raw),
+            mode=modes.x,
+            slices=tuple(slices),
+            iterations=sum(len(each.calls) for each in slices),
         )
-    modes, slices = Modes(network, solver), []
-    for r in range(network.n_routes):
-        report("Solving slices", r / network.n_routes)
-        points = find(modes, r, int(most[r]), load, weights)
-        logs = log_terms(points, load, weights).sum(axis=1)
-        if neighbourhood:
-            logs += _neighbours(network, r, points, load, weights, neighbourhood)
-        shares = np.exp(logs - logs.max())
-        slices.append(Slices(points[:, r].copy(), points, shares / shares.sum()))
-    raw = 1 - np.array([each.calls @ each.weights for each in slices]) / load
-    return SliceResult(
-        **loss_fields(network, method, raw),
-        mode=modes.x,
-        slices=tuple(slices),
-        iterations=sum(len(each.calls) for each in slices),
-    )
 
+    def _require_room(self) -> None:
+        counts = self.most
+        if self.skips_slices:
+            # `_heavy_slices` stops about this far down: the Stirling value lies above the Gamma
+            # weight by log(2 pi load) / 2 a route, and falls by (k - load)^2 / (2 load).
+            depth = _NEGLIGIBLE + 10 + np.log(2 * math.pi * self.load + 1).sum() / 2
+            counts = np.minimum(counts, 2 * (np.sqrt(2 * depth * self.load) + _BLOCK))
+        count = counts.sum(dtype=np.float64)
+        if count * max(self.network.usage.shape) > MOST_CELLS:
+            raise TooLargeError(
+                f"{self.method!r} would keep {count:.1e} slices of {len(counts):,} routes, past "
+                f"its limit of {MOST_CELLS:.0e} numbers; use 'correlated' or 'limit'"
+            )
 
-def _every_mode(modes: Modes, r: int, most: int, load: Floats, weights: str) -> Floats:
-    """Work outwards from the mode. A slice's Stirling value is concave in k and bounds both
-    weights, so once it is negligible all further slices are."""
-    centre, best = min(int(modes.x[r]), most), -math.inf
-    blocks = {}
-    for side in (range(centre, most + 1), range(centre - 1, -1, -1)):
-        for at in range(0, len(side), _BLOCK):
-            block = modes.slices(r, side[at : at + _BLOCK])
-            blocks[block[:, r].min()] = block[:: side.step]
-            best = max(best, log_terms(block, load, weights).sum(axis=1).max())
-            if log_terms(block[-1], load, "stirling").sum() < best - 40 - 2 * math.log(most + 1):
-                break
-    return np.concatenate([blocks[k] for k in sorted(blocks)])
+    def _points(self, modes: Modes, r: int) -> Floats:
+        most = int(self.most[r])
+        if self.skips_slices:
+            return self._heavy_slices(modes, r, most)
+        if self.method == "slice":
+            return self._solved(modes, r, np.arange(most + 1))
+        first, last = self._solved(modes, r, [0, most])
+        return _INTERPOLATIONS[self.method](self.network, r, first, modes.x, last)
 
+    def _solved(self, modes: Modes, r: int, calls: ArrayLike) -> Floats:
+        if self.points is None:
+            return modes.slices(r, calls)
+        return custom_points(self.points, self.shown, r, calls)
 
-def _three_point(modes: Modes, r: int, most: int, load: Floats, weights: str) -> Floats:
-    first, last = modes.slices(r, [0, most])
-    k = np.arange(most + 1.0)
-    low = k <= modes.x[r]
-    return np.concatenate(
-        [_between(first, modes.x, r, k[low]), _between(modes.x, last, r, k[~low])]
-    )
+    def _heavy_slices(self, modes: Modes, r: int, most: int) -> Floats:
+        """Work outwards from the mode, until the rest of the slices weigh nothing.
 
+        A slice's Stirling value is concave in k and bounds both weights, so once it is negligible
+        all further slices are.
+        """
+        centre, heaviest = min(int(modes.x[r]), most), -math.inf
+        negligible = _NEGLIGIBLE + 2 * math.log(most + 1)  # for `most` slices of `most` calls
+        blocks = {}
+        for side in (range(centre, most + 1), range(centre - 1, -1, -1)):
+            for at in range(0, len(side), _BLOCK):
+                block = modes.slices(r, side[at : at + _BLOCK])
+                blocks[block[:, r].min()] = block[:: side.step]
+                logs = log_terms(block, self.load, str(self.weights)).sum(axis=1)
+                heaviest = max(heaviest, logs.max())
+                if log_terms(block[-1], self.load, "stirling").sum() < heaviest - negligible:
+                    break
+        return np.concatenate([blocks[k] for k in sorted(blocks)])
 
-def _refined(modes: Modes, r: int, most: int, load: Floats, weights: str) -> Floats:
-    """Equations 13 to 16. The mode of slice 0 serves while it fits; later points are projected."""
-    network, (first, last) = modes.network, modes.slices(r, [0, most])
-    usage, capacity = network.usage, capacity_of(network)
-    own = usage[:, [r]].tocoo()
-    spare = (capacity * (1 + 1e-9) - usage @ first)[own.row]
-    turn = int(np.clip((spare / own.data).min(), 0, most))
-    k = np.arange(most + 1.0)
-    points = [first + np.outer(k[: turn + 1], np.arange(len(first)) == r)]
-    corners = [points[0][-1], *([modes.x] if turn <= modes.x[r] else []), last]
-    done = float(turn)
-    for start, end in zip(corners[:-1], corners[1:], strict=True):  # noqa: RUF007
-        line = _between(start, end, r, k[(k > done) & (k <= end[r])])
-        points.append(
-            _project(network, line, np.where(np.arange(len(first)) == r, 0.0, start - end))
-        )
-        done = max(done, end[r])
-    return np.concatenate(points)
+    def _log_weights(self, r: int, points: Floats) -> Floats:
+        if callable(self.weights):
+            return custom_weights(self.weights, self.shown, r, points)
+        terms = log_terms(points, self.load, self.weights)
+        if self.neighbourhood:
+            return terms.sum(axis=1) + self._neighbours(r, points, terms, self.weights)
+        return terms.sum(axis=1)
 
-
-def _between(start: Floats, end: Floats, r: int, k: Floats) -> Floats:
-    """Where the line through two points meets each slice."""
-    share = (k - start[r]) / (end[r] - start[r] or 1.0)
-    points = np.maximum(start + share[:, None] * (end - start), 0.0)
-    points[:, r] = k
-    return points
-
-
-def _project(network: Network, points: Floats, direction: Floats) -> Floats:
-    """Equation 12, by a ratio test: the furthest step that keeps A x <= C and x >= 0."""
-    noise = 1e-8 * max(1.0, np.abs(points).max(initial=0))
-    direction = np.where(np.abs(direction) > noise, direction, 0.0)
-    rise = network.usage @ direction
-    fills, empties = rise > 1e-7 * (network.usage @ np.abs(direction)), direction < 0
-    if not fills.any():
-        return points
-    spare = (capacity_of(network) - points @ network.usage.T)[:, fills] / rise[fills]
-    step = np.hstack([spare, -points[:, empties] / direction[empties]]).min(axis=1)
-    return np.maximum(points + step.clip(0)[:, None] * direction, 0.0)
-
-
-def _neighbours(
-    network: Network, r: int, points: Floats, load: Floats, weights: str, radius: int
-) -> Floats:
-    """The log of the factor that the feasible points within `radius` calls along each axis add."""
-    usage = network.usage
-    spare = capacity_of(network) * (1 + 1e-9) - points @ usage.T
-    room = np.minimum.reduceat(spare[:, usage.indices] / usage.data, usage.indptr[:-1], axis=1)
-    own, total = log_terms(points, load, weights), np.zeros(len(points))
-    for step in (*range(-radius, 0), *range(1, radius + 1)):
-        allowed = (points + step > -1e-9) & (step <= room) & (np.arange(len(load)) != r)
-        ratios = log_terms(np.maximum(points + step, 0), load, weights) - own
-        total = np.logaddexp(total, np.logaddexp.reduce(np.where(allowed, ratios, -np.inf), axis=1))
-    return total
+    def _neighbours(self, r: int, points: Floats, terms: Floats, form: str) -> Floats:
+        """The log of the factor that the feasible points nearby, along each axis, add."""
+        usage, others = self.network.usage, np.arange(len(self.load)) != r
+        spare = spare_units(self.network, points)[:, usage.indices]
+        room = np.minimum.reduceat(spare / usage.data, usage.indptr[:-1], axis=1)
+        total = np.zeros(len(points))
+        for step in (*range(-self.neighbourhood, 0), *range(1, self.neighbourhood + 1)):
+            allowed = fits(-step, points, error=POINT_ERROR) & (step <= room) & others
+            ratios = log_terms(np.maximum(points + step, 0), self.load, form) - terms
+            added = np.logaddexp.reduce(np.where(allowed, ratios, -np.inf), axis=1)
+            total = np.logaddexp(total, added)
+        return total
