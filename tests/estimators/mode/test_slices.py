@@ -1,11 +1,13 @@
-import cvxpy as cp
+from itertools import combinations
+
 import numpy as np
 import pytest
-from scipy.special import logsumexp
+from scipy.special import gammaln
 
 import lossopt
-from lossopt import LossoptWarning, Network, SolverError, graphs, programs, solve
-from tests.reference import TWO_ROUTES, enumerate_law, random_network
+from lossopt import LossoptWarning, ModelError, Network, TooLargeError, graphs, solve
+from tests.estimators.mode import plain
+from tests.reference import TWO_ROUTES, random_network
 
 pytestmark = pytest.mark.filterwarnings("ignore::lossopt.LossoptWarning")
 SLICES = ("slice", "slice-3point", "slice-refined")
@@ -81,75 +83,84 @@ def test_a_whole_neighbourhood_of_two_routes_is_exact():
     )
 
 
-def test_the_mode_program_is_live():
-    problem = programs.mode(lossopt.read("two-routes"))
-    assert isinstance(problem, cp.Problem)
-    assert problem.value is None
-    problem.solve()
-    assert problem.duals() == pytest.approx({"left": 0, "middle": np.log(2), "right": 0}, abs=1e-9)
-    cp.Problem(problem.objective, [*problem.constraints, problem.calls[1] <= 3]).solve()
-    assert problem.point() == pytest.approx({"first": 4, "second": 3}, abs=1e-4)
+# Three or four routes whose slices' modes bend, so that the three methods all differ.
+BENT = [
+    Network([[1, 1, 0], [0, 1, 1], [1, 0, 2]], [9, 8, 13], [7.3, 5.1, 4.4]),
+    Network([[1, 2, 1, 0], [0, 1, 1, 1], [1, 0, 0, 1]], [14, 8, 9], [2.2, 3.6, 1.7, 4.1]),
+    Network([[1, 1, 1], [0, 0.5, 1.5], [1, 0, 0]], [10, 6.2, 7], [1.4, 6.5, 5.5]),
+]
 
 
-def test_a_slice_compiles_once_and_survives_a_full_link():
-    problem = programs.slice_mode(Network([[1, 1]], [4], [3, 3]), 0)
-    assert problem.is_dpp()
-    for k in range(5):
-        problem.k.value = k
-        problem.solve()
-        assert problem.calls.value == pytest.approx([k, min(3, 4 - k)], abs=1e-8)
-    assert problem.duals() == {"link 0": np.inf}
+@pytest.mark.parametrize("net", BENT)
+def test_each_method_follows_the_papers_equations(net):
+    found = [solve(net, method) for method in SLICES]
+    for result, points_of in zip(
+        found, (plain.general, plain.three_point, plain.refined), strict=True
+    ):
+        for r, own in enumerate(result.slices):
+            points = points_of(net, r)
+            assert own.points == pytest.approx(points, abs=1e-4)
+            assert result.raw_loss[r] == pytest.approx(plain.loss(net, r, points), abs=1e-5)
+    for one, other in combinations(found, 2):
+        assert np.abs(one.raw_loss - other.raw_loss).max() > 1e-3
 
 
-def test_the_limit_dual_gives_the_modes_prices():
-    problem = programs.limit_dual(CANONICAL[0])
-    problem.solve()
-    assert problem.var_dict["y"].value == pytest.approx([0, np.log(2), 0], abs=1e-3)
+def test_the_limit_is_the_loss_at_the_mode():
+    for net in BENT:
+        assert solve(net, "limit").loss == pytest.approx(1 - plain.mode(net) / net.load, abs=1e-5)
 
 
-def test_the_integer_mode_is_the_likeliest_state():
-    for seed in range(8):
-        net = random_network(seed, sizes=(0.5, 1, 2), strain=2)
-        law, problem = enumerate_law(net)[0], programs.integer_mode(net)
-        problem.solve()
-        assert law[tuple(problem.calls.value.round().astype(int))] == pytest.approx(
-            max(law.values())
-        )
+def test_the_mode_of_many_overloaded_links_meets_its_conditions():
+    """Message passing alone crawls along this chain, which is too long for the dense step."""
+    usage = np.eye(300, 299) + np.eye(300, 299, k=-1)
+    load = np.random.default_rng(0).uniform(18, 22, 299)
+    result = solve(Network(usage, [5, *[10] * 298, 5], load), "limit")
+    share_used = usage @ result.carried / result.network.capacity
+    assert share_used.max() < 1 + 1e-8
+    assert share_used[result.link_blocking > 0] == pytest.approx(1, abs=1e-8)
 
 
-def test_a_solver_without_the_cone_gets_a_clear_error():
-    with pytest.raises(SolverError, match="exponential cone"):
-        solve(CANONICAL[0], "limit", solver="HIGHS")
+def test_the_limit_has_a_size_limit(monkeypatch):
+    monkeypatch.setattr("lossopt.product_form.mode_dual.MOST_ENTRIES", 3)
+    with pytest.raises(TooLargeError, match="use 'erlang'"):
+        solve(CANONICAL[0], "limit")
 
 
-@pytest.mark.parametrize("placement", ["even", "segment"])
-@pytest.mark.parametrize("net", CANONICAL)
-def test_contours_reach_the_papers_figure(net, placement):
-    assert solve(net, "contour", placement=placement).carried == pytest.approx(
-        solve(net).carried, rel=0.005
-    )
+@pytest.mark.parametrize("method", SLICES)
+def test_the_papers_own_choices_as_functions_change_nothing(method):
+    def log_weight(network, x):
+        return x @ np.log(network.load) - gammaln(x + 1).sum()
+
+    for net in (BENT[0], BENT[0].replace(load=[7.3, 0, 4.4])):
+        usual = solve(net, method).raw_loss
+        assert solve(net, method, weights=log_weight).raw_loss == pytest.approx(usual)
+    mine = solve(BENT[0], method, points=plain.mode).raw_loss
+    assert mine == pytest.approx(solve(BENT[0], method).raw_loss, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_the_sampler_agrees_with_exact_counting(seed):
-    net = graphs.random_test_bed(seed, scale=0.4)
-    counted, sampled, truth = (
-        solve(net, "contour", counting="exact"),
-        solve(net, "contour"),
-        solve(net),
-    )
-    assert counted.log_lower <= truth.log_normaliser <= counted.log_upper
-    assert (
-        logsumexp(counted.slice_lower[0])
-        <= truth.log_normaliser
-        <= logsumexp(counted.slice_upper[0])
-    )
-    assert abs(sampled.log_normaliser - counted.log_normaliser) < 5 * sampled.log_normaliser_stderr
-    assert (np.abs(sampled.raw_loss - counted.raw_loss) < 5 * sampled.stderr + 1e-3).all()
+def test_functions_are_heard_on_every_slice():
+    net = Network([[1, 1]], [400], [2, 3])
+    assert solve(net, "slice", weights=lambda _, x: 0).slices[0].weights == pytest.approx(1 / 401)
+    alone = solve(CANONICAL[0], "slice", points=lambda _, r, k: k * np.eye(2)[r])
+    assert alone.loss == pytest.approx(lossopt.erlang_b([6, 8], 5))
 
 
-def test_contours_work_in_twelve_dimensions():
-    net = graphs.ring(6, 20, 6, 6)
-    found, truth = solve(net, "contour"), solve(net)
-    assert found.carried == pytest.approx(truth.carried, rel=0.015)
-    assert found.log_normaliser == pytest.approx(truth.log_normaliser, abs=0.1)
+@pytest.mark.parametrize(
+    ("option", "answer", "message"),
+    [
+        ("weights", np.nan, "slice 0 of route 'route 0' is nan"),
+        ("weights", [1, 2], "has 2 numbers"),
+        ("weights", None, "not a number"),
+        ("weights", -np.inf, "every slice"),
+        ("points", [0, 0, 0], "there are 2 routes"),
+        ("points", [0, -1], "0 or more"),
+        ("points", [0, 0], "slice 1 .* not in the slice"),
+        ("points", [0, 6], "6 units of link 'link 2'"),
+    ],
+)
+def test_a_bad_answer_from_a_function_is_named(option, answer, message):
+    def mine(*_):
+        return answer
+
+    with pytest.raises(ModelError, match=f"'mine'.*{message}"):
+        solve(CANONICAL[0], "slice", **{option: mine})
