@@ -18,27 +18,49 @@ from .ipopt import solve_ipopt
 
 # F is infinitely steep at 0.
 LEAST_EXPONENT = 1e-14
+# How closely IPOPT's y must meet the fixed point's equations.
+_ALLOWED_ERROR = 1e-6
 
 
-def erlang_dual(network: Network) -> Any:
-    """Minimise sum_r load_r exp(-(A'y)_r) + sum_j F(y_j, C_j) over y >= 0, as an unsolved model.
+def erlang_dual(network: Network) -> pyo.ConcreteModel:
+    """The Erlang fixed point as a convex program, in an unsolved Pyomo model.
 
-    At the optimum 1 - exp(-y_j) is link j's blocking in Kelly's fixed point. dF/dy is the load
-    that the link carries at that blocking. ``model.y`` is indexed by link name, and the expression
-    ``model.loss`` by route name.
+    Minimise sum_r load_r exp(-(A'y)_r) + sum_j F(y_j, C_j) over y >= 0, where dF/dy is the load
+    that link j carries when it blocks 1 - exp(-y_j) of its calls (Kelly, 1986). At the optimum
+    that is the link's blocking in the fixed point.
+
+    Args:
+        network: A network with capacities and fixed routes.
+
+    Returns:
+        A model for `solve_ipopt`. The variable ``model.y`` is indexed by link name, and the
+        expression ``model.loss`` by route name.
+
+    Raises:
+        ModelError: If the network has no capacities, or has a policy.
+
+    Examples:
+        >>> import lossopt
+        >>> model = lossopt.programs.erlang_dual(lossopt.read("two-routes"))
+        >>> list(model.y)
+        ['left', 'middle', 'right']
     """
     units = kelly_units(network)
     require_product_form(network, "the Erlang program")
     load, links = network.load * units.fits, network.link_names
     offered = units.usage @ load
     busy = np.flatnonzero(offered > 0)
-    start = exponent(offered, units.capacity).clip(1e-3, 1.0)
+    # y is by the unit, so it goes as one over the size of a link's calls.
+    size = units.usage.max(axis=1).toarray().ravel().clip(1)
+    start = (size * exponent(offered, units.capacity)).clip(1e-3, 1.0) / size  # well inside
 
     model = pyo.ConcreteModel(name="erlang_dual")
     model.y = pyo.Var(links, initialize=0.0, bounds=(0, None))
     model.y.fix()
+    model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     for j in busy:
-        model.y[links[j]].setlb(LEAST_EXPONENT)
+        model.scaling_factor[model.y[links[j]]] = float(size[j])
+        model.y[links[j]].setlb(LEAST_EXPONENT / float(size[j]))
         model.y[links[j]].set_value(float(start[j]))
         model.y[links[j]].unfix()
     model.F = pyo.ExternalFunction(fgh=_link_term)
@@ -78,10 +100,11 @@ def ipopt_exponents(network: Network) -> tuple[Floats, int]:
     y = np.array([variable.value for variable in model.y.values()])
     offered = units.usage @ (load * np.exp(-(units.usage.T @ y))) * np.exp(y)
     again = np.where(offered > 0, exponent(offered, units.capacity), 0.0)
-    if np.abs(again - y).max() > 1e-6:
+    size = np.array([model.scaling_factor.get(variable, 1.0) for variable in model.y.values()])
+    if (size * np.abs(again - y)).max() > _ALLOWED_ERROR:
         raise SolverError("IPOPT's point is not the Erlang fixed point; use solver='newton'")
     # The barrier holds a tiny y off its bound; one substitution gives it in full.
-    return np.where(y < 1e-6, again, y), steps
+    return np.where(size * y < _ALLOWED_ERROR, again, y), steps
 
 
 def _link_term(args: Sequence[float], *_: Any) -> tuple[float, list[float], list[float]]:

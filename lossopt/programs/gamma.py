@@ -13,11 +13,30 @@ from lossopt.product_form.mode_dual import Dual
 from .erlang import route_sums
 
 
-def gamma_mode(network: Network) -> Any:
-    """Maximise sum(x log(load) - log Gamma(x + 1)) subject to A x <= C, for `solve_ipopt`.
+def gamma_mode(network: Network) -> pyo.ConcreteModel:
+    """The mode without Stirling's approximation, in an unsolved Pyomo model.
 
-    ``model.x`` is indexed by route name, and the constraint ``model.link_limit`` by link name.
-    For a slice, fix one route: ``model.x[route].fix(k)``.
+    Maximise sum(x log(load) - log Gamma(x + 1)) subject to A x <= C and x >= 0. This is P1 as
+    Anselmi, Lu, Sharma and Squillante first state it ("Improved Approximations for the Erlang Loss
+    Model"). For P2, fix one route: ``model.x[route].fix(k)``.
+
+    Args:
+        network: A network with capacities and fixed routes.
+
+    Returns:
+        A model for `solve_ipopt`. The variable ``model.x`` is indexed by route name, and the
+        constraint ``model.link_limit`` by link name.
+
+    Raises:
+        ModelError: If the network has no capacities, or has a policy.
+
+    Examples:
+        >>> import lossopt
+        >>> model = lossopt.programs.gamma_mode(lossopt.read("two-routes"))
+        >>> model.x["first"].fix(4)
+        >>> _ = lossopt.programs.solve_ipopt(model)
+        >>> round(model.x["second"].value, 6)
+        3.0
     """
     capacity, routes = capacity_of(network), network.route_names
     require_product_form(network, "the mode program")

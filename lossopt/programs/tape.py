@@ -15,9 +15,12 @@ from lossopt.errors import ModelError
 
 Gradient: TypeAlias = dict[int, float]
 Hessian: TypeAlias = dict[tuple[int, int], float]
+Derivatives: TypeAlias = tuple[float, Gradient, Hessian]
 # A value, its slope by each argument, and its curvature as (i, j, value) for i >= j.
 Local: TypeAlias = tuple[float, Sequence[float], Sequence[tuple[int, int, float]]]
 
+# With a fixed condition, an Expr_if is the sum of its one branch.
+_SUMS = (ex.SumExpression, ex.Expr_ifExpression)
 _LN10 = math.log(10)
 # The first and second derivatives, from the argument x and the value f.
 _UNARY: dict[str, Callable[[float, float], tuple[float, float]]] = {
@@ -41,7 +44,7 @@ _UNARY: dict[str, Callable[[float, float], tuple[float, float]]] = {
 
 
 class Tape:
-    """`add` expressions, then `evaluate` them all at a point of `variables`."""
+    """`record` expressions and `keep` them, then `evaluate` those at a point of `variables`."""
 
     def __init__(self) -> None:
         self.variables: list[Any] = []
@@ -50,29 +53,33 @@ class Tape:
         self._steps: list[Any] = []
         self._known: dict[int, tuple[int, Any]] = {}
 
-    def add(self, expression: Any, name: str) -> None:
+    def record(self, expression: Any, name: str) -> int:
+        """The step that gives an expression. Errors call it by `name`."""
         # By a stack, since expressions can nest deeper than Python recurses.
         stack = [expression]
         while stack:
             node = stack[-1]
-            is_operator = (
-                getattr(node, "is_expression_type", bool)() and node.is_potentially_variable()
-            )
-            if is_operator and (
-                waiting := [arg for arg in node.args if id(arg) not in self._known]
-            ):
+            args = _arguments(node, name)
+            if waiting := [arg for arg in args if id(arg) not in self._known]:
                 stack += waiting
                 continue
             if id(stack.pop()) not in self._known:
-                step = self._operator(node, name) if is_operator else self._leaf(node, name)
+                step = self._operator(node, args, name) if args else self._leaf(node, name)
                 self._known[id(node)] = len(self._steps), node  # held, so that its id stays its own
                 self._steps.append(step)
-        self._outputs.append(self._known[id(expression)][0])
+        return self._known[id(expression)][0]
 
-    def evaluate(
-        self, x: Sequence[float] | None, order: int
-    ) -> list[tuple[float, Gradient, Hessian]]:
-        """Each expression's derivatives up to `order`. With no x, only their keys have meaning."""
+    def keep(self, step: int) -> None:
+        self._outputs.append(step)
+
+    def varies(self, step: int) -> bool:
+        return isinstance(self._steps[step], int | tuple)
+
+    def evaluate(self, x: Sequence[float] | None, order: int) -> list[Derivatives]:
+        """Each kept expression's derivatives up to `order`.
+
+        With no x, only their keys have meaning, and the slopes of those with no curvature.
+        """
         values: list[float] = []
         gradients: list[Gradient] = []
         hessians: list[Hessian] = []
@@ -83,7 +90,7 @@ class Tape:
                 f, gradient = 0.0 if x is None else x[step], {step: 1.0}
             elif isinstance(step, tuple):
                 function, args, keys = step
-                if x is None:
+                if x is None and keys:
                     f, slopes, curves = 0.0, [1.0] * len(args), [(i, j, 1.0) for i, j in keys]
                 else:
                     f, slopes, curves = function([values[a] for a in args])
@@ -115,22 +122,24 @@ class Tape:
         self.variables.append(node)
         return len(self.variables) - 1
 
-    def _operator(self, node: Any, name: str) -> Any:
-        args = [self._known[id(arg)][0] for arg in node.args]
-        varies = [isinstance(self._steps[a], int | tuple) for a in args]
+    def _operator(self, node: Any, arguments: Sequence[Any], name: str) -> Any:
+        args = [self._known[id(arg)][0] for arg in arguments]
+        varies = [self.varies(a) for a in args]
         if not any(varies):
             return float(value(node))
+        constants = [self._steps[a] for a in args if not self.varies(a)]
+        if isinstance(node, ex.ProductExpression) and constants == [0.0]:
+            return 0.0
         function: Callable[[list[Any]], Local]
         keys: Sequence[tuple[int, int]] = ()
-        if node.is_named_expression_type() or isinstance(node, ex.SumExpression):
-            ones = [1.0] * len(args)
-            function = lambda v: (sum(v), ones, ())  # noqa: E731
+        if node.is_named_expression_type() or isinstance(node, _SUMS):
+            function = _sum
         elif isinstance(node, ex.NegationExpression):
             function = _negation
         elif isinstance(node, ex.ProductExpression):
-            function, keys = _product, [(1, 0)]
+            function, keys = _product, ([(1, 0)] if all(varies) else [])
         elif isinstance(node, ex.DivisionExpression):
-            function, keys = _quotient, [(1, 0), (1, 1)]
+            function, keys = _quotient, ([(1, 0), (1, 1)] if varies[1] else [])
         elif isinstance(node, ex.PowExpression):
             function, keys = (_power if varies[1] else _fixed_power), [(0, 0), (1, 0), (1, 1)]
         elif isinstance(node, ex.UnaryFunctionExpression) and node.getname() in _UNARY:
@@ -139,11 +148,31 @@ class Tape:
             keys = [(i, j) for i in range(len(args)) for j in range(i + 1)]
             function = _external(node, keys, [not each for each in varies], name)
         else:
-            raise ModelError(
-                f"{name} holds {node!s:.80}, and IPOPT cannot take {node.getname()!r}, "
-                "which is not a smooth function that the bridge knows"
-            )
+            raise _not_smooth(node, name)
         return function, args, keys
+
+
+def _arguments(node: Any, name: str) -> Sequence[Any]:
+    """What a node is computed from; nothing for a constant or a variable."""
+    if not (getattr(node, "is_expression_type", bool)() and node.is_potentially_variable()):
+        return ()
+    if isinstance(node, ex.Expr_ifExpression):
+        condition, if_true, if_false = node.args
+        if not is_fixed(condition):
+            raise _not_smooth(node, name)
+        return (if_true if value(condition) else if_false,)
+    return node.args
+
+
+def _not_smooth(node: Any, name: str) -> ModelError:
+    try:
+        kind = node.getname()
+    except NotImplementedError:
+        kind = type(node).__name__
+    return ModelError(
+        f"{name} holds {node!s:.80}, and IPOPT cannot take {kind!r}, "
+        "which is not a smooth function that the bridge knows"
+    )
 
 
 def _add_outer(hessian: Hessian, left: Gradient, right: Gradient, curve: float, same: bool) -> None:
@@ -153,6 +182,10 @@ def _add_outer(hessian: Hessian, left: Gradient, right: Gradient, curve: float, 
                 pair = (u, v) if u >= v else (v, u)
                 twice = 2 if u == v and not same else 1
                 hessian[pair] = hessian.get(pair, 0.0) + twice * curve * a * b
+
+
+def _sum(v: list[float]) -> Local:
+    return sum(v), [1.0] * len(v), ()
 
 
 def _negation(v: list[float]) -> Local:

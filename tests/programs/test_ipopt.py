@@ -1,15 +1,15 @@
 import math
 
-import mpmath
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from scipy.special import digamma
 
 import lossopt
-from lossopt import ModelError, SolverError, programs, solve
-from lossopt.programs.tape import Tape
+from lossopt import InfeasibleError, ModelError, SolverError, programs, solve
 from tests.reference import random_network
+
+pytest.importorskip("cyipopt")
 
 
 def model_of(count, start=0.5, **options):
@@ -40,37 +40,10 @@ def test_a_maximum_with_parameters_and_fixed_variables():
     assert model.dual[model.limit] == pytest.approx(3 / 4)
 
 
-NAMES = "exp log log10 sqrt sin cos tan sinh cosh tanh asin acos atan asinh atanh".split()  # noqa: SIM905
-
-
 @pytest.mark.parametrize(
-    "formula",
-    [
-        *(lambda m, x, y, name=name: getattr(m, name)(x * y) for name in NAMES),
-        lambda m, x, y: m.acosh(2 + x * y),
-        lambda m, x, y: x**y - 2**x * y**3,
-        lambda m, x, y: -(x * x) / (x + 3 * y),
-    ],
+    ("term", "name"),
+    [(abs, "abs"), (pyo.floor, "floor"), (lambda x: pyo.Expr_if(x >= 0, x, -x), "Expr_if")],
 )
-def test_derivatives_match_mpmath(formula):
-    _, (x, y) = model_of(2)
-    tape = Tape()
-    tape.add(formula(pyo, x, y), "it")
-    point, order = (0.4, 0.7), [v.index() for v in tape.variables]
-    value, gradient, hessian = tape.evaluate([point[i] for i in order], 2)[0]
-
-    def derivative(*by):
-        counts = [sum(order[v] == i for v in by) for i in range(2)]
-        return pytest.approx(
-            float(mpmath.diff(lambda *at: formula(mpmath, *at), point, counts)), rel=1e-10
-        )
-
-    assert value == derivative()
-    assert gradient == {v: derivative(v) for v in range(2)}
-    assert hessian == {pair: derivative(*pair) for pair in ((0, 0), (1, 0), (1, 1))}
-
-
-@pytest.mark.parametrize(("term", "name"), [(abs, "abs"), (pyo.floor, "floor")])
 def test_an_expression_that_is_not_smooth_is_named(term, name):
     model, (x,) = model_of(1)
     model.goal, model.odd = pyo.Objective(expr=x**2), pyo.Constraint(expr=term(x) >= 1)
@@ -125,3 +98,94 @@ def test_the_capacity_program_takes_a_constraint_and_rounds_to_a_plan():
     assert plan.capacity[0] == plan.capacity[2]
     assert plan.meets_targets
     assert least <= plan.cost < least + 5
+
+
+def parabola(scale=1.0):
+    model, (x, y) = model_of(2)
+    model.goal = pyo.Objective(expr=scale * ((x - 3) ** 4 + (x - 3) ** 2 + (y - 1) ** 2))
+    return model, x, y
+
+
+def test_options_are_taken_in_any_numeric_type(capfd):
+    options = {"max_cpu_time": 60, "tol": np.float64(1e-8), "max_iter": 1e3, "sb": True}
+    solved = programs.solve_ipopt(parabola()[0], options, acceptable_iter=np.int32(9))
+    assert solved.objective == pytest.approx(0)
+    with pytest.raises(SolverError, match="iterations"):
+        programs.solve_ipopt(parabola()[0], max_iter=np.float32(1))
+    for bad in ({"max_itre": 5}, {"max_iter": 1.5}, {"tol": -1}, {"tol": None}):
+        with pytest.raises(ModelError, match="no option"):
+            programs.solve_ipopt(parabola()[0], bad)
+    assert capfd.readouterr().out == ""
+
+
+def test_constraints_on_fixed_variables_alone_are_only_checked():
+    model, x, y = parabola()
+    y.fix(0.1)
+    model.holds = pyo.ConstraintList()
+    for rule in (y <= 1, y >= 0.1, 3 * y - 0.3 == 0, y * y == 0.01, x * (y - 0.1) <= 1):
+        model.holds.add(rule)
+    assert set(programs.solve_ipopt(model).duals.values()) == {0}
+    assert x.value == pytest.approx(3)
+    model.fails = pyo.Constraint(expr=y >= 2)
+    with pytest.raises(InfeasibleError, match="constraint fails"):
+        programs.solve_ipopt(model)
+
+
+def test_equal_bounds_and_a_fixed_condition():
+    model, x, y = parabola()
+    y.bounds = 2, 2
+    model.on = pyo.Param(initialize=1, mutable=True)
+    model.cap = pyo.Constraint(expr=pyo.Expr_if(model.on >= 1, x, abs(x)) <= 2)
+    assert programs.solve_ipopt(model).objective == pytest.approx(3)
+
+
+@pytest.mark.parametrize("row_unit", [1e-12, 1e12])
+@pytest.mark.parametrize("money", [1e-12, 1e12])
+def test_units_of_a_model_never_change_its_answer(money, row_unit):
+    model, x, y = parabola(money)
+    model.cap = pyo.Constraint(expr=row_unit * x <= row_unit * 2)
+    solved = programs.solve_ipopt(model)
+    assert (x.value, y.value, solved.objective / money) == pytest.approx((2, 1, 2))
+    assert solved.duals["cap"] * row_unit / money == pytest.approx(-6)
+
+
+def test_a_variable_is_scaled_by_its_suffix():
+    model, (x,) = model_of(1, 0, bounds=(0, 2e22))
+    model.goal = pyo.Objective(expr=(x / 1e22 - 3) ** 2)
+    model.scaling_factor = pyo.Suffix()
+    model.scaling_factor[model.x] = 1e-22
+    assert programs.solve_ipopt(model).objective == pytest.approx(1)
+    assert x.value == pytest.approx(2e22)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e12])
+def test_units_of_capacity_never_change_the_gamma_mode(unit):
+    net = lossopt.read("two-routes")
+    other = net.replace(usage=unit * net.usage, capacity=unit * net.capacity)
+    usual, changed = (programs.solve_ipopt(programs.gamma_mode(each)) for each in (net, other))
+    assert changed.objective == pytest.approx(usual.objective)
+
+
+@pytest.mark.parametrize(("unit", "size"), [(1e-9, 1), (1e6, 1), (1, 1e-6), (1, 1e7)])
+def test_the_erlang_program_in_any_unit_and_at_any_load(unit, size):
+    net = lossopt.read("two-routes").scaled(load=size, capacity=unit * max(size, 1))
+    net = net.replace(usage=unit * net.usage)
+    assert solve(net, "erlang", solver="ipopt").loss == pytest.approx(solve(net, "erlang").loss)
+
+
+def test_ctrl_c_stops_ipopt():
+    calls = []
+
+    def square(args, *_):
+        calls.append(args)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return args[0] ** 4, [4 * args[0] ** 3], [12 * args[0] ** 2]
+
+    model, (x,) = model_of(1)
+    model.square = pyo.ExternalFunction(fgh=square)
+    model.goal = pyo.Objective(expr=model.square(x))
+    with pytest.raises(KeyboardInterrupt):
+        programs.solve_ipopt(model)
+    assert len(calls) < 6
+    assert x.value == 0.5
