@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from lossopt.errors import ModelError
@@ -28,15 +29,17 @@ class Journal:
             raise ModelError(f"cannot write {path}: a sweep saves its rows to a .csv file")
         safe_writes.check_writable(path)
 
+    def is_begun(self) -> bool:
+        """Whether the file is there, with this header."""
+        return self._text().splitlines()[:1] == self._lines([self._header]).splitlines()
+
     def finished(self, rows_a_case: int) -> dict[int, list[list[str]]]:
         """The cells of each case that is there in full. A case that failed has one row."""
-        text = self._path.read_bytes().decode("utf-8-sig", "replace") if self._path.exists() else ""
+        text = self._text()
         if self._lines([self._header]).startswith(text):
             return {}
         try:
-            header, *rows = csv.reader(
-                io.StringIO(text[: text.rfind("\n") + 1] or text, newline="")
-            )
+            header, *rows = csv.reader(io.StringIO(_whole_rows(text) or text, newline=""))
         except csv.Error:
             header, rows = [], []
         rows = [row for row in rows if row]
@@ -63,6 +66,9 @@ class Journal:
         with self._path.open("ab", buffering=0) as file:
             yield lambda rows: file.write(self._marked(rows).encode(errors="replace"))
 
+    def _text(self) -> str:
+        return self._path.read_bytes().decode("utf-8-sig", "replace") if self._path.exists() else ""
+
     def _is_ours(self, row: list[str]) -> bool:
         return len(row) == len(self._header) and row[-1] == self._mark and row[0].isdecimal()
 
@@ -71,6 +77,15 @@ class Journal:
 
     @staticmethod
     def _lines(rows: Iterable[Sequence[Any]]) -> str:
-        buffer = io.StringIO()
-        csv.writer(buffer, lineterminator="\n").writerows(rows)
-        return buffer.getvalue()
+        lines: list[str] = []
+        # With its own line end, the writer quotes a cell that holds either half of it.
+        csv.writer(SimpleNamespace(write=lines.append)).writerows(rows)
+        return "".join(line.removesuffix("\r\n") + "\n" for line in lines)
+
+
+def _whole_rows(text: str) -> str:
+    """The text up to its last line end that is not within quotes, as one in a name is."""
+    end = text.rfind("\n") + 1
+    while end and text.count('"', 0, end) % 2:
+        end = text.rfind("\n", 0, text.rfind('"', 0, end)) + 1
+    return text[:end]

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -90,3 +91,83 @@ def test_format_1_opens_whole(tmp_path):
     stored = pd.read_csv(FIXTURES / "sweep-v1.csv", float_precision="round_trip")
     assert table["worst_loss"].tolist() == stored["worst_loss"].tolist()
     assert table["worst_loss"][0] == pytest.approx(enumerate_loss(net).max())
+
+
+def test_a_released_file_with_no_diverted_column_resumes(tmp_path):
+    net, path = read("six-node"), shutil.copy(FIXTURES / "sweep-v1-routed.csv", tmp_path)
+    with lossopt.progress(lambda *_: pytest.fail("a stored case ran again")):
+        table = sweep(net, methods="erlang", output=path)
+    assert "diverted" not in table
+
+
+def test_a_name_with_line_breaks_is_kept_wherever_the_file_is_cut(tmp_path):
+    names, path = ['day\n"case"', "in\rpatient"], tmp_path / "sweep.csv"
+    grid = {"loads": [1, 2], "methods": lambda network: [0.1, 0.2], "per_route": True, "workers": 1}
+    net = TWO.replace(route_names=names)
+    whole = sweep(net, **grid, output=path)
+    assert whole["route"].tolist() == pd.read_csv(path)["route"].tolist() == names * 2
+    data = path.read_bytes()
+    for end in range(data.rindex(b"day") - 3, len(data), 3):
+        path.write_bytes(data[:end])
+        assert sweep(net, **grid, output=path).equals(whole)
+
+
+def test_own_methods_reach_workers_and_one_that_kills_its_worker_is_a_row(tmp_path, monkeypatch):
+    def fragile(network):
+        """Dies once at twice the load, and always at three times."""
+        factor = round(network.load[0] / 6)
+        with open(tmp_path / str(factor), "a") as tries:
+            is_first = not tries.tell()
+            tries.write("x")
+        if factor == 3 or (factor == 2 and is_first):
+            os._exit(1)
+        return [0.1 * factor] * 2
+
+    monkeypatch.setattr("lossopt.solving.own_methods._registered", {})
+    lossopt.register_method("fragile", fragile)
+    methods = ["fragile", (lambda network, share: [share] * 2, {"share": 0.25})]
+    table = sweep(TWO, loads=[1, 2, 3, 4], methods=methods, workers=2)
+    assert table["method"].tolist()[:2] == ["fragile", "lambda (share=0.25)"]
+    expected = [0.1, 0.25, 0.2, 0.25, -1, 0.25, 0.4, 0.25]
+    assert table["mean_loss"].fillna(-1).tolist() == pytest.approx(expected)
+    assert "worker process died" in table["error"][4]
+    assert (tmp_path / "3").read_text() == "xx"
+
+
+def test_a_method_that_was_edited_does_not_resume_its_old_rows(tmp_path):
+    path = tmp_path / "sweep.csv"
+    for _ in range(2):
+        sweep(TWO, methods=lambda network: [0.1, 0.1], output=path)
+    with pytest.raises(ModelError, match="other than this sweep"):
+        sweep(TWO, methods=lambda network: [0.1, 0.2], output=path)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"task": "plan", "capacities": [1, 2]}, "would change nothing"),
+        ({"task": "plan", "vary": {"tagret": [0.1]}}, "did you mean 'target'"),
+        ({"task": "simulate", "methods": "exact"}, "takes no methods"),
+        ({"methods": "slice", "options": {"wieghts": "gamma"}}, "did you mean 'weights'"),
+        ({"vary": {"tolerance": [0.1]}, "options": {"tolerance": 0.2}}, "set twice"),
+        ({"methods": ("slice", {"weights": "gamma"}), "vary": {"weights": ["gamma"]}}, "set twice"),
+        ({"methods": ("gibbs", {"seed": 3})}, "is a column"),
+        ({"workers": 2, "scheduler": object()}, "either those or a scheduler"),
+        ({"workers": 0}, "workers is 0"),
+        ({"failures": True}, "needs the network's graph"),
+    ],
+)
+def test_an_option_that_could_not_be_heard_is_refused(given, message):
+    with pytest.raises(ModelError, match=message):
+        sweep(TWO, **given)
+
+
+def test_a_plan_hears_capacities_and_scenarios():
+    kept = sweep(TWO, "plan", capacities=[1, 2], options={"installed": True}, workers=1)
+    assert kept["cost"].tolist() == [
+        lossopt.plan(TWO.scaled(capacity=factor), installed=True).cost for factor in (1, 2)
+    ]
+    varied = sweep(TWO, "plan", vary={"scenarios": [[2]]})
+    assert varied["cost"][0] == lossopt.plan(TWO, scenarios=[2]).cost
+    with pytest.warns(lossopt.LossoptWarning, match="each seed gives the same row"):
+        sweep(TWO, methods="exact", seeds=[1, 2], workers=1)

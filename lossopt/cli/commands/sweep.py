@@ -79,16 +79,14 @@ def command(
 
     def cell(name: str, value: Any) -> str:
         if isinstance(value, float):
-            return percent(value) if name.endswith(("loss", "stderr")) else figure(value)
+            return percent(value) if name.endswith(("loss", "stderr", "diverted")) else figure(value)
         return "" if value is None else str(value)
 
     shown = [
         name for name in frame if frame[name].nunique(dropna=False) > 1 or name.endswith("loss")
     ]
     say(f"{counted(frame['case'].nunique(), 'case')}, of which {frame['error'].count():,} failed")
-    cells = [
-        [cell(name, row[name]) for name in shown] for row in rows[: None if every_row else 100_000]
-    ]
+    cells = [[cell(name, row[name]) for name in shown] for row in rows]
     long_table(
         [name.replace("_", " ") for name in shown],
         cells,
