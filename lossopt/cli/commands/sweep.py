@@ -79,7 +79,9 @@ def command(
 
     def cell(name: str, value: Any) -> str:
         if isinstance(value, float):
-            return percent(value) if name.endswith(("loss", "stderr", "diverted")) else figure(value)
+            return (
+                percent(value) if name.endswith(("loss", "stderr", "diverted")) else figure(value)
+            )
         return "" if value is None else str(value)
 
     shown = [

@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -343,9 +344,7 @@ def _calendar(visits: list[_Visit], is_brief: bool) -> _Calendar:
         return _Calendar(_DAY, ["all"], np.array([length]))
     if arrivals[len(arrivals) // 50] - first > (last - first) / 5:
         warn("the log's first arrivals are far before the rest, which makes its rates too low")
-    weekdays: Floats = np.bincount((first.weekday() + np.arange(days)) % 7, minlength=7) * float(
-        _DAY
-    )
+    weekdays: Any = np.bincount((first.weekday() + np.arange(days)) % 7, minlength=7) * float(_DAY)
     hours = [f"{hour:02}:00" for hour in range(24)]
     if has_hours and days >= 7 and len(visits) >= _ENOUGH_A_PERIOD * 7 * 24:
         names = [f"{day[:3]} {hour}" for day in dates.WEEKDAYS for hour in hours]
