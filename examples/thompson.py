@@ -20,8 +20,9 @@ def errors(one_link: float, two_link: float) -> np.ndarray:
 
 
 def milliseconds(method: str, circuits: int) -> float:
-    """The mean time of a solve, over a few loads."""
-    meshes = [lossopt.graphs.full_mesh(4, circuits, 2, two_link) for two_link in (1, 4, 8)]
+    """The mean time of a solve, from light load to overload."""
+    loads = circuits * np.array([0.1, 0.2, 0.4])
+    meshes = [lossopt.graphs.full_mesh(4, circuits, load, load) for load in loads]
     start = time.process_time()
     for mesh in meshes:
         lossopt.solve(mesh, method)
