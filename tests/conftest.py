@@ -1,3 +1,4 @@
+from importlib.util import find_spec
 from types import SimpleNamespace
 
 import pytest
@@ -38,3 +39,14 @@ def saved(tmp_path):
 def no_registered_methods(monkeypatch):
     """What one test registers must not reach the next."""
     monkeypatch.setattr("lossopt.solving.own_methods._registered", {})
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """Where IPOPT has no wheels, a test or an example that reaches for it is skipped."""
+    report = yield
+    if report.failed and find_spec("cyipopt") is None:
+        said = report.longreprtext + report.capstdout + report.capstderr
+        if "this needs the IPOPT solver" in said:
+            report.outcome, report.longrepr = "skipped", (str(item.path), 0, "needs cyipopt")
+    return report

@@ -24,6 +24,7 @@ from .usage import (
     CONTINUITY_RULES,
     Alternates,
     AlternateUnits,
+    Frozen,
     GivenPath,
     check_slots,
     check_usage,
@@ -213,7 +214,7 @@ class Network:
             >>> lossopt.read("two-routes").replace(capacity={"middle": 9}).capacity
             array([5., 9., 5.])
         """
-        arguments = self._arguments()
+        arguments = self._arguments() | {"usage": Frozen(self.usage)}
         for key, value in changes.items():
             if key not in arguments:
                 raise ModelError(f"a network has no {key!r}{checks.suggest(key, arguments)}")

@@ -1,7 +1,7 @@
 """Read and check what each route takes: its first path, its alternates, and paired links."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -19,7 +19,15 @@ GivenPath: TypeAlias = Iterable[int | str] | Mapping[str, Amount] | Mapping[int,
 CONTINUITY_RULES = ("first-fit", "random")
 
 
+class Frozen(NamedTuple):
+    """Another network's usage, which a changed copy can share."""
+
+    matrix: Sparse
+
+
 def usage_matrix(usage: Any) -> Sparse:
+    if isinstance(usage, Frozen):
+        return usage.matrix
     if not sparse.issparse(usage):
         usage = checks.floats(usage, "usage")
     if usage.ndim != 2:

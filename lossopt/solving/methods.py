@@ -114,12 +114,12 @@ class Method:
 
     def takes(self, network: Network, option: str) -> bool:
         """Whether the method has this option on this network."""
-        parameters = _parameters(self._function_for(network))
+        parameters = self._parameters(network)
         return option in parameters or "**" in parameters
 
     def options(self, network: Network) -> tuple[str, ...]:
         """The options that the method names on this network."""
-        return tuple(name for name in _parameters(self._function_for(network)) if name != "**")
+        return tuple(name for name in self._parameters(network) if name != "**")
 
     def __call__(self, network: Network, **options: Any) -> Result:
         network = as_solved(network)
@@ -127,15 +127,17 @@ class Method:
         heard = self._heard(network, {**self.fixed, **given})
         if self.function is not None:
             return run_own(self.base, self.function, network, **heard)
-        run = functools.partial(self._function_for(network), **heard)
+        run = functools.partial(engine_for(network, self.base).load(), **heard)
         if network.profile is not None and METHODS[self.base].is_steady:
             from lossopt.dynamics import offered_load
 
             return offered_load.solve(network, run)
         return run(network)
 
-    def _function_for(self, network: Network) -> Callable[..., Any]:
-        return self.function or engine_for(network, self.base).load()
+    def _parameters(self, network: Network) -> tuple[str, ...]:
+        if self.function is not None:
+            return _parameters_of(self.function)
+        return _built_in_parameters(engine_for(network, self.base).load())
 
     def _heard(self, network: Network, options: dict[str, Any]) -> dict[str, Any]:
         """The options to pass on, checked. One that the method does not have is refused."""
@@ -193,7 +195,7 @@ def _label(value: object) -> str:
     return str(value)
 
 
-def _parameters(function: Callable[..., Any]) -> tuple[str, ...]:
+def _parameters_of(function: Callable[..., Any]) -> tuple[str, ...]:
     """The options that a function takes after the network; "**" stands for any."""
     try:
         parameters = list(inspect.signature(function).parameters.values())
@@ -203,6 +205,9 @@ def _parameters(function: Callable[..., Any]) -> tuple[str, ...]:
     names = [parameter.name for parameter in parameters[1:] if parameter.kind in by_name]
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
     return (*names, "**") if takes_any else tuple(names)
+
+
+_built_in_parameters = functools.cache(_parameters_of)
 
 
 def _add_section(function: Callable[..., Any], title: str, text: str) -> None:
