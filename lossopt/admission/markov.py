@@ -10,18 +10,36 @@ from lossopt.errors import ConvergenceError, ModelError
 from lossopt.model.limits import kept_free, reservations
 from lossopt.model.network import Network, capacity_of
 from lossopt.model.policies import CoordinateConvex, Rule
-from lossopt.numerics.markov_chain import Chain
+from lossopt.numerics.markov_chain import TOLERANCE, Chain
 from lossopt.numerics.states import enumerate_states
 from lossopt.numerics.units import whole_units
 from lossopt.support.arrays import Bools, Floats, Ints
-from lossopt.support.progress import report
+from lossopt.support.exports import public
+from lossopt.support.progress import within
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# (the tolerance of the values, and the gain that counts as a tie beside the best call's revenue).
+# Most decisions are plain from rough values, which take less than half the work.
+_STAGES = ((1e-6, 1e-2), (TOLERANCE, 1e-8))
+_MOST_IMPROVEMENTS = 100
 
+
+@public("lossopt.admission")
 class DecisionTable(Rule):
-    """A decision for each state and route: `accept[s, r]` holds when the calls are `states[s]`."""
+    """A policy that lists its decision for each state and route. `optimize` returns one.
+
+    Args:
+        states: One row for each state: the calls in progress on each route.
+        accept: `accept[s, r]` says whether a call of route r is admitted in state s.
+
+    Examples:
+        >>> import lossopt
+        >>> ward = lossopt.Network([[1, 3]], [12], [8, 2], holding=[1, 2])
+        >>> lossopt.admission.optimize(ward, revenue=[1, 6]).policy
+        DecisionTable(35 states)
+    """
 
     states: Ints
     accept: Bools
@@ -30,11 +48,36 @@ class DecisionTable(Rule):
         vars(self).update(states=states, accept=accept)
 
     def admits(self, calls: tuple[int, ...], route: int) -> bool:
+        """Whether a call is admitted. In a state that the table lacks, none is.
+
+        Args:
+            calls: The calls in progress on each route.
+            route: The position of the arriving call's route.
+
+        Returns:
+            The decision.
+
+        Examples:
+            >>> import lossopt
+            >>> ward = lossopt.Network([[1, 3]], [12], [8, 2], holding=[1, 2])
+            >>> lossopt.admission.optimize(ward, revenue=[1, 6]).policy.admits((0, 0), 1)
+            True
+        """
         s = self._index.get(tuple(calls))
         return s is not None and bool(self.accept[s, route])
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each state, and one column of decisions for each route's position."""
+        """The decisions as a table.
+
+        Returns:
+            One row for each state, and one column for each route's position.
+
+        Examples:
+            >>> import lossopt
+            >>> ward = lossopt.Network([[1, 3]], [12], [8, 2], holding=[1, 2])
+            >>> lossopt.admission.optimize(ward, revenue=[1, 6]).policy.to_frame().shape
+            (35, 2)
+        """
         import pandas as pd
 
         return pd.DataFrame(self.accept, pd.MultiIndex.from_arrays(self.states.T))
@@ -53,7 +96,7 @@ class DecisionTable(Rule):
         return f"DecisionTable({len(self.states):,} states)"
 
 
-class Process:
+class DecisionProcess:
     """The states of one network, on which policies are tried."""
 
     def __init__(self, network: Network) -> None:
@@ -76,25 +119,36 @@ class Process:
                     row[r] = bool(policy.admits(tuple(calls), r))
         else:
             accept = self._reserving(reservations(network))
-        return self._chain(accept).equilibrium(self._product_form(True)) @ ~accept
+        return self._loss_by_chain(accept)
 
     def best(self, revenue: Floats) -> tuple[DecisionTable, Floats]:
         """Howard's iteration: admit a call where it raises the relative value of the state."""
         reward, up = self.states.calls @ revenue, self.states.up
-        accept, values, law = self.fits, np.zeros(len(reward)), self._product_form(True)
-        scale = (revenue * self._network.holding).max()
-        for _ in range(200):
-            report("Improving the policy")
-            chain = self._chain(accept)
-            law = chain.equilibrium(law)
-            values = chain.values(reward - law @ reward, law, values)
-            gain = values[up] - values[:, None]
-            # A tie keeps its decision, or rounding could make the iteration cycle.
-            better = self.fits & np.where(np.abs(gain) <= 1e-9 * scale, accept, gain > 0)
-            if (better == accept).all():
-                return DecisionTable(self.states.calls, accept), law @ ~accept
-            accept = better
-        raise ConvergenceError("policy iteration did not settle; try kind='reservation'")
+        accept, values = self.fits, np.zeros(len(reward))
+        best_call = (revenue * self._network.holding).max()
+        for tolerance, tie in _STAGES:
+            for _ in range(_MOST_IMPROVEMENTS):
+                with within("Improving the policy"):
+                    values = self._chain(accept).values(reward, self._sharing, values, tolerance)
+                gain = values[up] - values[:, None]
+                # A tie keeps its decision, or rounding could make the iteration cycle.
+                better = self.fits & np.where(np.abs(gain) <= tie * best_call, accept, gain > 0)
+                accept, has_settled = better, (better == accept).all()
+                if has_settled:
+                    break
+        if not has_settled:
+            raise ConvergenceError("policy iteration did not settle; try kind='reservation'")
+        return DecisionTable(self.states.calls, accept), self._loss_by_chain(accept)
+
+    def _loss_by_chain(self, accept: Bools) -> Floats:
+        if (accept == self.fits).all():
+            return self._sharing @ ~accept
+        return self._chain(accept).equilibrium(self._sharing, ~accept) @ ~accept
+
+    @functools.cached_property
+    def _sharing(self) -> Floats:
+        """The equilibrium under complete sharing."""
+        return self._product_form(True)
 
     def _chain(self, accept: Bools) -> Chain:
         holding = self._network.holding

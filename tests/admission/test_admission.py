@@ -14,7 +14,7 @@ from lossopt.admission import (
     evaluate,
     optimize,
 )
-from lossopt.numerics import markov_chain
+from lossopt.numerics import markov_chain, multigrid
 from tests.reference import enumerate_states, random_network
 
 WARD = Network([[1, 3]], [12], [8, 2], holding=[1, 2])
@@ -121,6 +121,8 @@ def test_sweeps_agree_with_factorisation(monkeypatch):
     net = Network([[1, 2, 3]], [20], [9, 4, 3], holding=[1, 4, 0.5])
     direct = optimize(net, [1, 3, 8])
     monkeypatch.setattr(markov_chain, "_WIDEST_CUT", 0)
+    monkeypatch.setattr(markov_chain, "_WIDEST_CUT_AS_A_LAST_RESORT", 0)
+    monkeypatch.setattr(multigrid, "_COARSEST_STATES", 10)
     assert optimize(net, [1, 3, 8]).loss == pytest.approx(direct.loss, rel=1e-7)
 
 
@@ -153,3 +155,47 @@ def test_a_large_chain_is_refused_and_auto_simulates():
     result = lossopt.solve(net)
     assert result.method == "simulate"
     assert np.ptp(result.loss) < 8 * result.stderr.max()  # this reservation makes all losses equal
+
+
+@pytest.mark.parametrize("strain", [0.02, 30])
+def test_multigrid_keeps_rare_losses_and_stiff_chains_right(monkeypatch, strain):
+    net = Network([[1, 2, 3]], [24], strain * np.array([9, 4, 3]), holding=[1, 30, 0.3])
+    direct = evaluate(net, Reservation([0, 1, 2])).loss, optimize(net, [1, 3, 8]).revenue
+    monkeypatch.setattr(markov_chain, "_WIDEST_CUT", 0)
+    monkeypatch.setattr(markov_chain, "_WIDEST_CUT_AS_A_LAST_RESORT", 0)
+    monkeypatch.setattr(multigrid, "_COARSEST_STATES", 10)
+    assert evaluate(net, Reservation([0, 1, 2])).loss == pytest.approx(direct[0], rel=1e-6, abs=0)
+    assert optimize(net, [1, 3, 8]).revenue == pytest.approx(direct[1], rel=1e-8)
+
+
+def test_a_chain_that_multigrid_fails_on_is_factorised(monkeypatch):
+    expected = optimize(WARD, [1, 6]).loss
+    monkeypatch.setattr(markov_chain, "_WIDEST_CUT", 0)
+    monkeypatch.setattr(multigrid, "_MOST_RUNS", 0)
+    assert optimize(WARD, [1, 6]).loss == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("money", "time", "units"), [(1e-7, 1e6, 1e-5), (1e22, 1e-7, 1e9)])
+def test_units_of_money_time_and_capacity_change_nothing(money, time, units):
+    packed = Network([[2 * units, 3 * units]], [7 * units], [1, 1])
+    assert admission.heavy_traffic(packed, [2 * money, 3.5 * money]).tolist() == [2, 1]
+    scaled = WARD.replace(
+        usage=WARD.usage * units, capacity=WARD.capacity * units, holding=WARD.holding * time
+    )
+    for kind in admission.optimum.KINDS:
+        found = optimize(scaled, [money, 6 * money], kind)
+        assert found.loss == pytest.approx(optimize(WARD, [1, 6], kind).loss)
+
+
+def test_a_near_miss_is_not_packed():
+    net = Network([[0.1666666667, 0.5]], [1], [1, 1])
+    assert admission.heavy_traffic(net, [1, 2.9]).tolist() == [0, 2]
+
+
+@pytest.mark.parametrize("feature", [{"peakedness": 2}, {"sources": 20}, {"continuity": "random"}])
+@pytest.mark.parametrize(
+    "function", [evaluate, optimize, admission.compare_policies, admission.heavy_traffic]
+)
+def test_features_that_the_chain_lacks_are_refused(function, feature):
+    with pytest.raises(ModelError, match="assumes"):
+        function(WARD.replace(**feature))
