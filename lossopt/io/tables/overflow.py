@@ -13,7 +13,7 @@ from .vocabulary import fold, key
 
 _NOWHERE = {"", "none", "no", "n a", "na", "nowhere", "nil", "lost"}
 _BETWEEN = "[\\s,;:=/|>&()\\[\\]+\u2192\u2013-]+|(?:and|then|or|else|to)\\b"
-_SHARE = r"\d+/\d+|\d*[.,]?\d+ ?%?"
+_SHARE = r"\d+/\d+|(?:\d+[.,]|\.)?\d+ ?%?"
 # Shares such as 10%, 20% and 70% add up to a hair above 1.
 _SUM_ROUNDING = 1e-9
 
@@ -42,7 +42,7 @@ def read_overflow(
     entries = [reader.entries(row, route) for row, route in zip(rows, routes, strict=True)]
     has_shares = any(shares for _, shares in entries)
     for column in table.having("overflow"):
-        table.use(column, "overflow by shares" if has_shares else "overflow, tried in order")
+        table.use(column, "overflow, with shares" if has_shares else "overflow, tried in order")
     for column in table.having("share"):
         table.use(column, "the overflow's shares")
     hosts = {place.name for places, _ in entries for place in places}

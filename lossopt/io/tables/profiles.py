@@ -36,6 +36,7 @@ def periods_down(table: Table) -> Periods | None:
     first_two = [row.text(label) for row in table.below[:2]]
     if not periods_of(first_two, heading):
         return None
+    table.has_sections = False
     return periods_of([row.text(label) for row in table.rows], heading)
 
 

@@ -216,17 +216,18 @@ def _kind_of(table: Table) -> str | None:
     has_figures = any(row.has_number(c) for row in table.below[:50] for c in row.cells)
     has_traffic = table.having("load") or (table.having("rate") and table.having("holding"))
     if logs.is_log(table):
+        table.has_sections = False
         return "log"
     if edge_lists.ends_of(table):
         if has_traffic and any(not table.headings[c].sure for c in table.having("capacity")):
             return "traffic"  # trunk groups, each with its two ends
         return "demands" if lists_demands(table) else "links"
-    if not has_figures:
-        return None
     if profiles.columns_across(table):
         return "traffic" if table.having("holding", "load") else "profile"
     if profiles.periods_down(table):
         return "profile"
+    if not has_figures:
+        return None
     if has_traffic:
         return "traffic"
     return "stock" if table.having("capacity", "holding") and not table.having("rate") else None

@@ -9,20 +9,21 @@ from lossopt.io.text import warn
 from lossopt.model.network import Network
 from lossopt.solving.methods import solve
 from lossopt.support import checks
+from lossopt.support.arrays import Floats
 from lossopt.support.wording import percent
 
 _LACK = "a log of admissions lacks those who were refused"
 # A log's own counts are far less precise than this.
-_TOLERANCE = 1e-5
+_TOLERANCE = 1e-4
 # Each round closes less of the gap as the losses grow. This many serve for losses up to about 60%.
 _MOST_ROUNDS = 300
+_HOPELESS_LOSS = 0.9
+# Within these, a round takes a ward under a tenth of a second.
+_MOST_BEDS, _MOST_PERIODS = 300, 7
 
 
 def with_refused(admitted: Network) -> Network:
-    """The loads, period by period, at which the capacities would admit just what the log shows.
-
-    They solve offered * (1 - loss(offered)) = admitted, with losses by the knapsack method.
-    """
+    """The network with the loads at which its capacities would admit what the log shows."""
     if admitted.capacity is None:
         warn(f"{_LACK}, so its rates are too low; give the capacities that it was kept under")
         return admitted
@@ -34,19 +35,12 @@ def with_refused(admitted: Network) -> Network:
             f"the log keeps more in {checks.listing(full)} than its capacity, on average; "
             "give the capacity that was really open"
         )
-    profile = admitted.profile
-    seen = admitted.load * (profile.by_route(admitted.n_routes) if profile else np.ones((1, 1)))
     # A log tells where a patient lay, and not where they first asked.
     alone = admitted.replace(routing=None, alternates=None)
-    offered = seen
-    for _ in range(_MOST_ROUNDS):
-        result = solve(_offering(alone, offered), "knapsack")
-        loss = result.loss if result.loss_by_period is None else result.loss_by_period
-        offered, before = seen / (1 - np.minimum(np.nan_to_num(loss), 0.99)), offered
-        if np.allclose(offered, before, rtol=_TOLERANCE):
-            break
+    if _is_weekly_wards(alone):
+        offered = np.hstack([_offered(_ward(alone, r), "exact") for r in range(alone.n_routes)])
     else:
-        raise ModelError(f"{_LACK}, and this one is so near its capacity that they cannot be told")
+        offered = _offered(alone, "knapsack")
     network = _offering(admitted, offered)
     added = (network.load / network.holding).sum() / (admitted.load / admitted.holding).sum() - 1
     moved = ", as if none had gone to another ward" if admitted.routing else ""
@@ -54,7 +48,46 @@ def with_refused(admitted: Network) -> Network:
     return network
 
 
-def _offering(network: Network, by_period: np.ndarray) -> Network:
+def _is_weekly_wards(network: Network) -> bool:
+    """Whether these are separate wards with a weekly pattern.
+
+    Stays outlast the days, so a steady method errs by some percent. A ward's chain does not.
+    """
+    usage, profile = network.usage, network.profile
+    are_separate = usage.nnz == network.n_routes and usage.count_nonzero(axis=1).max() == 1
+    is_small = network.capacity is not None and network.capacity.max() <= _MOST_BEDS
+    return bool(profile and are_separate and is_small and len(profile.names) <= _MOST_PERIODS)
+
+
+def _ward(network: Network, route: int) -> Network:
+    assert network.profile is not None and network.capacity is not None
+    link, factors = network.usage.indices[route], network.profile.by_route(network.n_routes)
+    return Network(
+        [[network.usage.data[route]]],
+        network.capacity[link],
+        network.load[route],
+        holding=network.holding[route],
+        profile=dataclasses.replace(network.profile, factors=factors[:, route]),
+    )
+
+
+def _offered(admitted: Network, method: str) -> Floats:
+    """The loads, periods by routes, that solve offered * (1 - loss(offered)) = admitted."""
+    profile = admitted.profile
+    seen = admitted.load * (profile.by_route(admitted.n_routes) if profile else np.ones((1, 1)))
+    offered = seen
+    for _ in range(_MOST_ROUNDS):
+        result = solve(_offering(admitted, offered), method)
+        loss = result.loss if result.loss_by_period is None else result.loss_by_period
+        if np.nanmax(loss, initial=0) > _HOPELESS_LOSS:
+            break
+        offered, before = seen / (1 - np.nan_to_num(loss)), offered
+        if np.allclose(offered, before, rtol=_TOLERANCE):
+            return offered
+    raise ModelError(f"{_LACK}, and this one is so near its capacity that they cannot be told")
+
+
+def _offering(network: Network, by_period: Floats) -> Network:
     load = by_period.mean(axis=0)
     if network.profile is None:
         return network.replace(load=load)

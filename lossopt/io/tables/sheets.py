@@ -119,10 +119,10 @@ def _delimiter(text: str) -> str:
     best = next(d for d in _DELIMITERS if counts[d] >= _NEARLY_AS_MANY * max(counts.values()))
     if best == "\t" and _all_numbers(lines) and re.search(r"\d \d", text):
         return " "
-    # Between spaces, a comma within digits is a decimal mark, and one within braces is Python's.
-    unsplit = [
-        line for line in lines if best not in re.sub(r"(?<=\s)\d+,\d+(?!\S)|\{.*\}", "", line)
-    ]
+    # A comma within braces is Python's. If all others stand as in " 2,5 ", they are decimal marks.
+    lines = [re.sub(r"\{.*\}", "{}", line) for line in lines]
+    has_marks_only = not any("," in re.sub(r"\s\d+,\d+(?!\S)", "", line) for line in lines)
+    unsplit = [line for line in lines if best not in line or (best == "," and has_marks_only)]
     widths = Counter(len(line.split()) for line in unsplit if len(line.split()) > 1)
     most_alike = max(widths.values(), default=0)
     return " " if most_alike > len(lines) - len(unsplit) else best

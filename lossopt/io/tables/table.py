@@ -5,7 +5,9 @@ import functools
 import math
 import re
 import shlex
+import textwrap
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from lossopt.errors import ModelError
 from lossopt.io import reading
@@ -22,10 +24,13 @@ SAMPLE_ROWS = 20
 _MOST_HEADER_ROWS = 3
 # Text of so many words is a sentence, and no name.
 _PROSE_WORDS = 5
+# The reading should fit a line or two.
+_MOST_NAMED, _LONGEST_QUOTE = 5, 40
 _NOTE = re.compile(
     "(?i)[*\u2020\u2021\u00a7\u00b9\u00b2\u00b3]|[(\\[]\\w[)\\]]|\\w\\) |(notes?|n\\.?b\\.?)( |$)"
     "|[^:]{1,30}:( |$)|sources?$"
 )
+_CERTAIN_NOTE = re.compile(r"(?i)\*|(notes?|n\.?b\.?|(data )?sources?|key|caveats?) ?\d?:")
 _SUMS = {"total", "totals", "subtotal", "all", "overall", "combined", "whole", "average", "mean"}
 # A total may have been rounded, or summed from numbers that were.
 _SUM_TOLERANCE = 0.02
@@ -68,11 +73,13 @@ class StatedMeanings:
 class Table:
     """The table whose header is row `at` of a grid.
 
-    A reader takes the columns that it understands with `use`, and then calls `report`.
+    A reader takes the columns that it understands with `use`, and then calls `report`. A row with
+    a name and no numbers heads a section, unless the reader clears `has_sections` first.
     """
 
     def __init__(self, grid: Grid, at: int, meanings: StatedMeanings) -> None:
         self.grid, self.meanings = grid, meanings
+        self.has_sections = True
         self.header, self.above = grid.rows[at], grid.rows[:at]
         texts = {column: [self.header.text(column)] for column in self.header.cells}
         self.headings = {column: meanings.heading(*texts[column]) for column in texts}
@@ -150,11 +157,20 @@ class Table:
                 needs_top = is_part or (not alone.meaning and joined.meaning in ("rate", "figure"))
                 self.headings[column] = joined if needs_top else alone
             elif top:
-                self.headings[column] = self._with_unit(top, lower)
+                self.headings[column] = self._with_unit(top, row, column)
             elif not is_unit(lower):
                 self.headings[column] = self.meanings.heading(lower)
 
-    def _with_unit(self, top: Heading, unit: str) -> Heading:
+    def _with_unit(self, top: Heading, row: Row, column: int) -> Heading:
+        unit = row.text(column)
+        said = understand(unit)
+        if top.meaning in ("rate", "holding") and (time := said.per or said.span):
+            field = "per" if top.meaning == "rate" else "span"
+            if getattr(top, field) not in (None, time) and not top.stated:
+                message = f"the unit {unit!r} is not the one in its heading, {top.text!r}"
+                raise self.grid.fault(row, column, message)
+            given: Any = {field: getattr(top, field) or time, "words": top.words | said.words}
+            return dataclasses.replace(top, **given)
         joined = self.meanings.heading(f"{top.text} {unit}", top.text, unit)
         if top.meaning is None and joined.meaning in ("holding", "rate", "target", "wrap-up"):
             return joined
@@ -250,13 +266,15 @@ class Table:
             return None
         if _NOTE.match(label) and (not figures or (len(row.cells) == 2 and label.endswith(":"))):
             return "a note"
+        if _CERTAIN_NOTE.match(label) and len(figures) < len(self._figures):
+            return "a note"  # which its commas have split
         if figures:
             return None
         if any(_is_prose(row.text(c)) for c in row.cells if c not in self.having("remark")):
             return "a note"
         if any(row.has(column) for column in self._figures if column != first):
             return None
-        return "a heading" if len(row.cells) == 1 or not ends else None
+        return "a heading" if self.has_sections and (len(row.cells) == 1 or not ends) else None
 
     def _is_total(self, row: Row, before: list[Row]) -> bool:
         """ "Total" is one. "Total hip replacement" is one only if its numbers add up."""
@@ -311,16 +329,15 @@ class Table:
             if column in self._uses and meaning != "names":
                 by_use.setdefault(meaning, []).append(heading.text)
         for row, reason in self._skipped:
-            text = row.text(min(row.cells))
+            text = textwrap.shorten(row.text(min(row.cells)), _LONGEST_QUOTE, placeholder="...")
             reading.detail(grid.within(grid.row_name(row)), text, f"{reason}, left out")
         taken = [f"{checks.listing(texts)} as {meaning}" for meaning, texts in by_use.items()]
-        what = "; ".join([*taken, *more])
-        reading.state(f"{grid.within(kind)}{': ' if what else ''}{what}.")
         left_out = [repr(self.headings[column].text) for column in unused]
-        left_out += [f"{grid.row_name(row)} ({reason})" for row, reason in self._skipped[:3]]
-        if left_out:
-            rest = len(self._skipped) - 3
-            reading.state(f"left out {', '.join(left_out)}{f', and {rest} more' * (rest > 0)}.")
+        left_out += [f"{grid.row_name(r)} ({why})" for r, why in self._skipped if why != "a note"]
+        if len(left_out) > _MOST_NAMED:
+            left_out[_MOST_NAMED:] = [f"{len(left_out) - _MOST_NAMED:,} more"]
+        parts = [*taken, *more, *([f"left out {', '.join(left_out)}"] if left_out else [])]
+        reading.state(f"{grid.within(kind)}{': ' if parts else ''}{'; '.join(parts)}.")
         self._warn_of_unused(unused)
         self._warn_of_rows()
 
