@@ -11,11 +11,22 @@ pytestmark = pytest.mark.filterwarnings("error::lossopt.LossoptWarning")
 
 # For each kind: its header, a row of units, and its rows.
 KINDS = {
-    "wards": ["Ward,Beds,Admissions per day,Stay (days)", ",beds,per day,days", "Élm,18,4.5,4", "Oak,24,3,8"],
-    "requirements": ["Job,Load,Coders,Testers", ",Erlangs,each,each", "Élan,3.5,2,0.5", "Move,1,1,2", "Capacity,-,14,9"],
+    "wards": [
+        "Ward,Beds,Admissions per day,Stay (days)",
+        ",beds,per day,days",
+        "Élm,18,4.5,4",
+        "Oak,24,3,8",
+    ],
+    "requirements": [
+        "Job,Load,Coders,Testers",
+        ",Erlangs,each,each",
+        "Élan,3.5,2,0.5",
+        "Move,1,1,2",
+        "Capacity,-,14,9",
+    ],
     "links": ["From,To,Capacity,Length", ",,circuits,km", "Å,B,10,1.5", "B,C,8,2"],
     "matrix": ["From/to,Å,B,C", ",Erlangs,Erlangs,Erlangs", "Å,0,3,2.5", "B,4,0,1", "C,3,2,0"],
-}  # fmt: skip
+}
 
 
 def joined(rows, between=",", end="\n"):

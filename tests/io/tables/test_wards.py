@@ -40,7 +40,7 @@ def test_in_a_requirements_table_a_host_replaces_its_like(saved):
         assert (taken[2], taken[1]) == units
         assert 0 not in taken
     unclear = text("Oak").replace("Oak beds", "Oak")
-    with pytest.raises(ModelError, match="cell F2.*'Oak instead of Elm beds'"):
+    with pytest.raises(ModelError, match=r"cell F2.*'Oak instead of Elm beds'"):
         read(saved(unclear))
     assert read(saved(unclear.replace(",Oak\n", ",Oak instead of Elm beds\n"))).alternates[0]
 
@@ -160,10 +160,14 @@ def test_a_log_gives_back_the_arrivals_that_it_lacks(saved):
         ("Admitted,Discharged", "3/4/2024 2:00 PM,3/6/2024 2pm", "3/13/2024,3/17/2024"),
         ("Arrival,Departure", "04.03.2024,06-Mar-24", '"Wed 13th March 2024","March 17, 2024"'),
         ("Admission date,Discharge date", "45355,45357", "20240313,20240317"),
-        ("Start date,Start time,End date,End time", "2024/3/4,23:00,2024/3/6,23:00", "2024/3/13,1:00,2024/3/17,1:00"),
+        (
+            "Start date,Start time,End date,End time",
+            "2024/3/4,23:00,2024/3/6,23:00",
+            "2024/3/13,1:00,2024/3/17,1:00",
+        ),
         ("Date,Length of stay (hours)", "2024-03-04,48", "2024-03-13,96"),
     ],
-)  # fmt: skip
+)
 def test_dates_as_people_type_them(saved, headings, first, second):
     net = read(saved(f"Ward,{headings}\nElm,{first}\nElm,{second}\n"))
     assert net.holding == pytest.approx([3])
