@@ -17,7 +17,7 @@ from lossopt.model.placement import ratio
 from lossopt.model.profile import Profile
 from lossopt.model.result import Result
 from lossopt.support.arrays import Floats
-from lossopt.support.progress import report
+from lossopt.support.progress import within
 
 NOTE = (
     "Each moment was solved as if steady, at the modified offered load. That runs late when the "
@@ -55,12 +55,12 @@ def solve(network: Network, solve_steady: Callable[[Network], Result]) -> Result
     known: dict[bytes, Result] = {}
     results = []
     for period, start in enumerate(_starts(network, profile, drift)):
-        report("Solving each period", period / len(factors))
         for time in times:
             load = drift.after(period, start, time)
             key = load.astype(np.float32).tobytes()  # a load that has settled is solved once
             if key not in known:
-                known[key] = solve_steady(_steady(network, load))
+                with within("Solving each period", period / len(factors)):
+                    known[key] = solve_steady(_steady(network, load))
             results.append(known[key])
 
     def stacked(name: str) -> Any:

@@ -232,8 +232,8 @@ class StateSpace:
             chosen = score.argmax(axis=1)
         else:
             chosen = np.where(fits[:, 0], 0, score.argmax(axis=1))
-        served = fits.any(axis=1)
-        return 1.0 * (served[:, None] & (chosen[:, None] == np.arange(len(own)))), 1.0 - served
+        taken = np.eye(len(own))[chosen] * fits
+        return taken, 1 - taken.sum(axis=1)
 
     def _score(self, path: int) -> Ints:
         """The path's score, or -1 where the call does not fit."""

@@ -85,7 +85,7 @@ def path_layout(network: Network) -> Layout:
     whose = owners(paths_at, entries_at)
     units = usage.data[usage.indptr[:-1]][whose.route]
     units[whose.is_first] = usage.data
-    if (own := getattr(network, "alternate_units", None)) is not None:
+    if (own := network.alternate_units) is not None:
         paths = chain.from_iterable(route[: policy.max_alternates] for route in own)
         units[~whose.is_first] = list(chain.from_iterable(paths))
     link = np.fromiter(chain.from_iterable(every_path), np.int64)

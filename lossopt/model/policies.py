@@ -268,22 +268,46 @@ ROUTING_POLICIES: dict[str, type[RoutingPolicy]] = {
 
 
 class AdmissionPolicy:
-    """A rule that may refuse a call although it would fit."""
+    """A rule that may refuse a call although it would fit.
+
+    This is the base of `CompleteSharing`, `Thresholds`, `Partition`, `Reservation` and `Rule`.
+    Give one of those as a network's `admission`, or to `evaluate`.
+    """
 
     def _check(self, route_names: Sequence[str]) -> None:
         """Raise `ModelError` if the policy does not suit a network with these routes."""
 
 
+@public("lossopt.admission")
 @dataclass(frozen=True)
 class CompleteSharing(AdmissionPolicy):
-    """Admit every call that fits."""
+    """Admit every call that fits.
+
+    Examples:
+        >>> import lossopt
+        >>> ward = lossopt.Network([[1, 3]], [12], [8, 2], holding=[1, 2])
+        >>> lossopt.admission.evaluate(ward, lossopt.admission.CompleteSharing()).loss.round(3)
+        array([0.19 , 0.532])
+    """
 
 
+@public("lossopt.admission")
 @dataclass(frozen=True)
 class Thresholds(AdmissionPolicy):
     """Admit a call that fits while its route has fewer than `calls` in progress.
 
-    A mapping by route name leaves the other routes unlimited.
+    Args:
+        calls: One whole number for all routes, one for each, or a mapping by route name, which
+            leaves the other routes unlimited.
+
+    Raises:
+        ModelError: A threshold is negative. `Network` raises it too if one is not whole.
+
+    Examples:
+        >>> import lossopt
+        >>> ward = lossopt.Network([[1, 3]], [12], [8, 2], holding=[1, 2])
+        >>> lossopt.admission.evaluate(ward, lossopt.admission.Thresholds([12, 1])).loss.round(3)
+        array([0.125, 0.698])
     """
 
     calls: Amounts
@@ -298,9 +322,26 @@ class Thresholds(AdmissionPolicy):
                 raise ModelError(f"the threshold of route {name!r} is {value:g}; it must be whole")
 
 
+@public("lossopt.admission")
 @dataclass(frozen=True)
 class Partition(AdmissionPolicy):
-    """Give each route `units` of its own on every link that it uses."""
+    """Give each route `units` of its own on every link of its first path.
+
+    A route then has at most units / size calls in progress, where size is the most that one call
+    takes of any of those links.
+
+    Args:
+        units: One number for all routes, one for each, or a mapping by route name.
+
+    Raises:
+        ModelError: A share is negative. Solving raises it too if a link's shares pass its capacity.
+
+    Examples:
+        >>> import lossopt
+        >>> ward = lossopt.Network([[1, 3]], [12], [8, 2], holding=[1, 2])
+        >>> lossopt.admission.evaluate(ward, lossopt.admission.Partition([9, 3])).loss.round(3)
+        array([0.173, 0.667])
+    """
 
     units: Amounts
 
@@ -311,9 +352,26 @@ class Partition(AdmissionPolicy):
         checks.per_item(self.units, "partition", "route", route_names)
 
 
+@public("lossopt.admission")
 @dataclass(frozen=True)
 class Reservation(AdmissionPolicy):
-    """Admit a call if its route's `units` are still free afterwards on every link that it uses."""
+    """Admit a call if its route's `units` are still free afterwards on every link that it uses.
+
+    This is trunk reservation: a route with more `units` gives way to the others.
+
+    Args:
+        units: One number for all routes, one for each, or a mapping by route name, which gives
+            the other routes 0.
+
+    Raises:
+        ModelError: A reservation is negative.
+
+    Examples:
+        >>> import lossopt
+        >>> ward = lossopt.Network([[1, 3]], [12], [8, 2], holding=[1, 2])
+        >>> lossopt.admission.evaluate(ward, lossopt.admission.Reservation([2, 0])).loss.round(3)
+        array([0.394, 0.394])
+    """
 
     units: Amounts
 
@@ -324,11 +382,24 @@ class Reservation(AdmissionPolicy):
         checks.per_item(self.units, "reservation", "route", route_names, default=0)
 
 
+@public("lossopt.admission")
 @dataclass(frozen=True)
 class Rule(AdmissionPolicy):
-    """Admit a call that fits if ``admits(calls, route)`` is true.
+    """Admit a call that fits if a function of your own says so.
 
-    `calls` is the tuple of calls in progress by route, and `route` the new call's position.
+    Args:
+        admits: ``admits(calls, route)`` is true to admit. `calls` is the tuple of calls in
+            progress by route, and `route` the position of the new call's route.
+
+    Raises:
+        ModelError: `admits` is not a function.
+
+    Examples:
+        >>> import lossopt
+        >>> ward = lossopt.Network([[1, 3]], [12], [8, 2], holding=[1, 2])
+        >>> rule = lossopt.admission.Rule(lambda calls, route: route == 0 or calls[0] < 6)
+        >>> lossopt.admission.evaluate(ward, rule).loss.round(3)
+        array([0.1  , 0.799])
     """
 
     admits: Callable[[tuple[int, ...], int], bool]
@@ -338,11 +409,22 @@ class Rule(AdmissionPolicy):
             raise ModelError("a rule is a function of (calls, route)")
 
 
+@public("lossopt.admission")
 class CoordinateConvex(Rule):
-    """Admit a call that fits if the calls then in progress are `allowed`.
+    """Admit a call that fits if the calls then in progress are in a set of your own.
 
-    `allowed` is a collection of tuples of calls by route, or a test on such a tuple. With any
-    state it must hold those with fewer calls, which `evaluate` checks.
+    With any state, the set must hold those with fewer calls, which `evaluate` checks. The product
+    form then holds on the set.
+
+    Args:
+        allowed: A collection of tuples of calls by route, or a test on such a tuple.
+
+    Examples:
+        >>> import lossopt
+        >>> ward = lossopt.Network([[1, 3]], [12], [8, 2], holding=[1, 2])
+        >>> policy = lossopt.admission.CoordinateConvex(lambda calls: sum(calls) <= 8)
+        >>> lossopt.admission.evaluate(ward, policy).loss.round(3)
+        array([0.321, 0.466])
     """
 
     allowed: Callable[[tuple[int, ...]], bool]

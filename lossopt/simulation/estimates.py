@@ -11,6 +11,7 @@ from lossopt.model.paths import owners, path_layout
 from lossopt.model.placement import Flows, ratio, result_fields, units_by_path
 from lossopt.model.result import Result
 from lossopt.support.arrays import Floats
+from lossopt.support.exports import public
 
 from .events import Setting, Tallies
 
@@ -18,6 +19,7 @@ from .events import Setting, Tallies
 _UNSEEN_EVENTS = 3 / 1.96
 
 
+@public("lossopt")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SimulationResult(Result):
     """What `simulate` counted. It has every attribute of `Result`, and these.
@@ -38,6 +40,18 @@ class SimulationResult(Result):
     diverted_stderr: Floats | None = None
     stderr_by_period: Floats | None = None
     fragmented: Floats | None = None
+
+    @property
+    def fragmented_share(self) -> float | None:
+        """Under continuity, the share of all lost calls that had enough idle units."""
+        if self.fragmented is None:
+            return None
+        rate = self.offered / self.network.holding
+        return float(ratio(rate @ self.fragmented, rate @ self.loss))
+
+    def _columns(self) -> dict[str, Floats]:
+        more = {} if self.fragmented is None else {"fragmented": self.fragmented}
+        return super()._columns() | more
 
 
 class Estimates:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from lossopt.errors import TooLargeError
-from lossopt.model.features import refusal
 from lossopt.model.network import Network
 from lossopt.model.paths import candidate_paths
 from lossopt.model.policies import Rule
@@ -14,11 +13,12 @@ from lossopt.product_form.stopping import out_of_reach, unseen_note
 from lossopt.support import checks
 from lossopt.support.workers import runner
 
+from . import spectrum
 from .arrivals import HOLDING_LAWS, Arrivals, arrivals_of, stays_of
 from .choice import rules_of
 from .estimates import Estimates, SimulationResult
 from .events import Setting
-from .runs import MOST_ACTIVE, PLAIN, Engine, Replications, too_many_active
+from .runs import MOST_ACTIVE, PLAIN, Replications, too_many_active
 
 MOST_CALLS = 2e9
 USUAL_CALLS, USUAL_TOLERANCE = 6e7, 0.01
@@ -83,6 +83,7 @@ def solve(
         warmup /= 1 - network.arrival_slope.max(initial=0)
     warmup_time = checks.amount(warmup, "warmup") * network.holding[network.load > 0].max(initial=0)
 
+    engine = PLAIN if network.continuity is None else spectrum.engine(network)
     paths, _ = candidate_paths(network)
     if min(network.load.sum(), paths.capacity.sum(dtype=np.float64)) > MOST_ACTIVE:
         raise too_many_active()
@@ -100,7 +101,7 @@ def solve(
 
     with runner(workers, scheduler, compiled=True) as run:
         seeds = [(seed, key) for key in range(replications)]
-        runs = Replications(setting, _engine(network, setting), rule, run, seeds)
+        runs = Replications(setting, engine, rule, run, seeds)
         runs.advance(pace.warmup_steps, "Warming up")
         runs.forget()
         steps = pace.first_steps if goal else most_steps
@@ -123,12 +124,6 @@ def solve(
             raise out_of_reach("simulate", reached, tolerance, "more calls")
         notes += (f"sum(stderr) / sum(loss) is {reached:.2g}; more calls would lower it.",)
     return found.result(notes)
-
-
-def _engine(network: Network, setting: Setting) -> Engine:
-    if network.continuity is not None:
-        raise refusal(network, "the simulator", "continuity", "a network without it")
-    return PLAIN
 
 
 def _arrivals(network: Network, warmup_time: float) -> Arrivals:
