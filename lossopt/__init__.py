@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from .planning import plan as plan
     from .planning import rounded_plan as rounded_plan
     from .routing import reduced_load as reduced_load
+    from .simulation.estimates import SimulationResult as SimulationResult
     from .solving.comparison import compare as compare
     from .solving.derivatives import Sensitivity as Sensitivity
     from .solving.derivatives import sensitivity as sensitivity
@@ -81,6 +82,7 @@ else:
             "solving.derivatives": "Sensitivity sensitivity",
             "solving.methods": "methods simulate solve",
             "solving.own_methods": "register_method",
+            "simulation.estimates": "SimulationResult",
             "sweeps": "sweep",
             "model.topology": "Topology",
             "graphs": "from_graph",

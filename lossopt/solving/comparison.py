@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _USUAL = ("exact", "gibbs", "correlated", "knapsack", "random-field", "erlang", "limit")
-_SPECIAL = {"continuity": "birman"}
+_SPECIAL = {"routing": "overflow", "continuity": "birman"}
 # The methods that tend to the truth, the most trusted first.
 _REFERENCES = ("exact", "gibbs", "simulate")
 

@@ -59,7 +59,7 @@ METHODS = {
     "erlang": _row(
         "Kelly's Erlang fixed point; under a routing policy, the reduced-load approximation.",
         Engine("estimators.fixed_point.erlang:solve"),
-        Engine("routing.fixed_point:solve", "routing"),
+        Engine("routing.fixed_point:solve", "routing", "alternate units"),
     ),
     "knapsack": _row(
         "Reduced load, with a Kaufman-Roberts law on each link.",
@@ -68,6 +68,10 @@ METHODS = {
     "correlated": _row(
         "`knapsack`, corrected for links that fill up together.",
         Engine("estimators.fixed_point.correlated:solve"),
+    ),
+    "overflow": _row(
+        "Reduced load for alternates in order or by shares, with the bursts that overflow brings.",
+        Engine("dynamics.overflow:solve", "routing", "alternate units"),
     ),
     "birman": _row(
         "Reduced load for calls that need one channel from end to end.",

@@ -23,6 +23,7 @@ TOLERANCE = {
     "knapsack": 0.15,
     "erlang": 0.5,
     "birman": 0.5,
+    "overflow": 0.5,
     "slice": 0.5,
     "slice-3point": 0.6,
     "slice-refined": 0.6,
