@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lossopt import LeastLoaded, ModelError, Network, Sequential, from_graph
+from lossopt import LeastLoaded, LossoptWarning, ModelError, Network, Sequential, from_graph
 from lossopt.graphs import Demand, to_graph, with_routing
 from lossopt.graphs.reroute import without_link
 
@@ -179,3 +179,69 @@ def test_bad_input_is_named(demands, options, message):
 def test_a_network_without_a_graph_says_so():
     with pytest.raises(ModelError, match="from_graph"):
         with_routing(Network([[1]], 1, 1), Sequential())
+
+
+def test_a_square_array_is_a_matrix_in_node_order():
+    loads = [[0, 1, 2], [1, 0, 2], [2, 1, 0]]
+    net = from_graph(nx.cycle_graph(3), np.array(loads))
+    assert (net.n_routes, net.load.sum()) == (6, 9)
+    assert from_graph(nx.cycle_graph(3), loads) == net
+    assert from_graph(nx.path_graph("cab"), np.triu(loads)).route_names == ("c-a", "c-b", "a-b")
+    with pytest.warns(LossoptWarning, match="on its diagonal"):
+        assert from_graph(nx.cycle_graph(3), np.ones((3, 3))).n_routes == 6
+    with pytest.raises(ModelError, match="6 by 6, but the graph has 4 nodes"):
+        from_graph(square(), np.zeros((6, 6)))
+
+
+def test_three_demands_on_three_nodes_stay_a_list():
+    rows = [[0, 1, 5], [1, 2, 3], [0, 2, 4]]
+    assert from_graph(nx.cycle_graph(3), rows).load.tolist() == [5, 3, 4]
+    with pytest.warns(LossoptWarning, match="rows are read as"):
+        assert from_graph(nx.cycle_graph(3), np.array(rows)).load.tolist() == [5, 3, 4]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_paths_within_a_hop_limit_are_the_shortest_by_enumeration(seed):
+    graph, rng = nx.gnm_random_graph(8, 18, seed=seed), random.Random(seed)
+    nx.set_edge_attributes(graph, {edge: rng.random() ** 4 for edge in graph.edges}, "km")
+    pairs = [p for p in itertools.combinations(graph, 2) if nx.shortest_path_length(graph, *p) < 4]
+    demands = [Demand(*pair, 1, max_hops=3) for pair in pairs]
+    net = from_graph(graph, demands, weight="km", routing=Sequential(candidates=4))
+    km = np.array(net.topology.lengths)
+    for r, pair in enumerate(pairs):
+        every = (nx.path_weight(graph, p, "km") for p in nx.all_simple_paths(graph, *pair, 3))
+        found = [(km @ net.usage)[r], *(km[list(path)].sum() for path in net.alternates[r])]
+        assert found == pytest.approx(sorted(every)[:4])
+
+
+def test_duplex_equals_the_directed_graph_and_fails_in_pairs():
+    graph = nx.cycle_graph("abcde")
+    nx.set_edge_attributes(graph, dict(zip(graph.edges, range(5, 10), strict=True)), "capacity")
+    demands = {("a", "c"): 3, ("c", "a"): 2, ("e", "b"): 1}
+    net = from_graph(graph, demands, routing=Sequential({"a-b": 2}), duplex=True)
+    twin = from_graph(graph.to_directed(), demands, routing=Sequential(), duplex=True)
+    for r in range(3):
+        assert links_of(net, r) == links_of(twin, r)
+        assert alternates_of(net, r) == alternates_of(twin, r)
+    for each in (net, twin):
+        assert dict(zip(each.link_names, each.capacity, strict=True))["c-b"] == 7
+        assert len(each.duplex) == 5
+    assert net.routing.reserve[:3] == (2, 2, 0)
+    failed, _ = without_link(net, 1)
+    assert failed.capacity[:3].tolist() == [0, 0, 6]
+    assert [links_of(failed, r) for r in (0, 1)] == [{"a-e", "e-d", "d-c"}, {"c-d", "d-e", "e-a"}]
+
+
+def test_a_longer_path_may_take_more_units():
+    def net(**sizes):
+        return from_graph(square(), [Demand("a", "b", 1, **sizes)], routing=Sequential())
+
+    by_reach = net(size={1: 2, 5: 3})
+    assert (by_reach.usage.data.tolist(), by_reach.alternate_units) == ([2], (((3, 3, 3),),))
+    assert net(size=lambda length: (length + 3) / 2) == by_reach
+    listed = net(size=2, alternates=[list("adcb")], alternate_sizes=[3])
+    assert listed.alternate_units == by_reach.alternate_units
+    assert without_link(by_reach, 0)[0].usage.data.tolist() == [3, 3, 3]
+    assert net(size={2: 1}).alternates == ((),)
+    with pytest.raises(ModelError, match="is 1 long"):
+        net(size={0.5: 1})

@@ -12,6 +12,7 @@ TABLES = {
     "links.csv": "source,target,capacity,length\nA,B,10,1\nB,C,8,1\nA,C,6,5\n",
 }
 FILES = ["ring.txt", "ring.xml", "islands.gml", "islands.graphml", "loop.n2p", "model-v1.toml"]
+FILES += ["model-v1-wider.toml"]
 JUNK = [b"", b"-", b"0", b"1e999", b"nan", b'"', b"[", b")", b"<", b"\0", b"\xff", b"\n", b"/0"]
 
 

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import lossopt
 from lossopt import LeastLoaded, ModelError, Network, PlanInputs, admission, read, write
+from lossopt.io.model_file.writer import digest_text, model_text
 from tests.reference import FIXTURES
 
 SMALL = 'format = 1\n[links]\npool = 10\n[routes]\ncalls = { load = 4, uses = ["pool"] }\n'
@@ -40,6 +41,44 @@ def test_format_1_opens_whole():
         np.testing.assert_array_equal(found, stored)
 
 
+def test_the_wider_keys_of_format_1_open_whole():
+    net = read(FIXTURES / "model-v1-wider.toml")
+    assert (net.duplex, net.continuity) == (((0, 1),), "first-fit")
+    assert net.words == lossopt.Words(call="person/people", time="day")
+    assert net.profile == lossopt.Profile([[1, 1], [2.5, 1]], 7, False, ["calm", "surge"])
+    assert (net.peakedness.tolist(), net.sources.tolist()) == ([2, 1], [np.inf, 20])
+    assert net.routing == lossopt.Relocation([[0.6], None])
+    assert net.alternates == (((3, 2),), ((1, 3),))
+    assert net.alternate_units == (((2, 2),), ((1, 1),))
+    topology, inputs = net.topology, net.plan_inputs
+    assert (topology.one_way, topology.hop_limits, topology.pinned) == ((0, 1), (None, 2), (1,))
+    assert (inputs.mean_target, inputs.budget, inputs.objective) == (0.02, 90, "cost")
+    assert (inputs.failures, inputs.every_period, inputs.uniform) == (True, True, False)
+    assert (inputs.constraints, inputs.max_diverted[0]) == (("ab + bc <= 40",), 0.05)
+
+
+def test_a_listed_path_is_pinned_unless_every_route_lists_its_shortest(saved):
+    def pinned(*routes):
+        links = "".join(f'{u}{v} = {{ from = "{u}", to = "{v}" }}\n' for u, v in ("ab", "bc", "ca"))
+        listed = "".join(f"r{r} = {{ load = 1, {keys} }}\n" for r, keys in enumerate(routes))
+        text = f"format = 1\n[links]\n{links}[routes]\n{listed}"
+        return read(saved(text, "model.toml")).topology.pinned
+
+    ends, short, long = 'from = "a", to = "b"', 'uses = ["ab"]', 'uses = ["bc", "ca"]'
+    assert pinned(ends, f"{ends}, {short}", short) == (1, 2)
+    assert pinned(f"{ends}, {short}", f"{ends}, {long}", f"{ends}, {long}, pinned = false") == (1,)
+
+
+def test_the_digest_is_the_json_without_words_pins_and_hop_limits():
+    graph = nx.cycle_graph(3)
+    plain = lossopt.from_graph(graph, {(0, 1): 3})
+    demand = lossopt.graphs.Demand(0, 1, 3, path=[0, 1], max_hops=2)
+    marked = lossopt.from_graph(graph, [demand]).replace(words=lossopt.Words(call="car"))
+    assert (
+        digest_text(marked) == model_text(plain, as_json=True) != model_text(marked, as_json=True)
+    )
+
+
 @st.composite
 def networks(draw):
     names = st.lists(st.text(min_size=1, max_size=6), min_size=1, max_size=4, unique=True)
@@ -69,6 +108,7 @@ def networks(draw):
     )
 
 
+@pytest.mark.filterwarnings("ignore::lossopt.LossoptWarning")
 @given(networks(), st.sampled_from(["toml", "json"]))
 def test_writing_then_reading_returns_the_network(tmp_path_factory, net, suffix):
     path = tmp_path_factory.getbasetemp() / f"property.{suffix}"
@@ -80,8 +120,17 @@ def test_writing_then_reading_returns_the_network(tmp_path_factory, net, suffix)
 def test_graphs_policies_and_bundled_models_come_back_too(tmp_path, suffix):
     one_way = nx.MultiDiGraph([(0, 1), (0, 1), (1, 2), (2, 0), (0, 2)])
     routed = lossopt.from_graph(one_way, {(0, 2): 3}, capacity=5, routing=lossopt.Sticky(1))
-    files = [FIXTURES / name for name in ("model-v1.toml", "ring.txt", "loop.n2p")]
-    for net in (routed, *map(read, [*files, *lossopt.bundled_models()])):
+    demands = {(0, 2): 3, (2, 0): 1, (0, 1): 2}
+    duplex = lossopt.from_graph(nx.cycle_graph(4), demands, paths={(0, 1): [0, 1]}, duplex=True)
+    week = duplex.replace(profile=lossopt.Profile([1, 1 / 3]))
+    names = ("model-v1.toml", "model-v1-wider.toml", "ring.txt", "loop.n2p")
+    files = [FIXTURES / name for name in names]
+    for net in (
+        routed,
+        week,
+        lossopt.graphs.full_mesh(4, 5),
+        *map(read, [*files, *lossopt.bundled_models()]),
+    ):
         write(net, tmp_path / f"model.{suffix}")
         assert read(tmp_path / f"model.{suffix}") == net
 
@@ -97,6 +146,8 @@ def test_graphs_policies_and_bundled_models_come_back_too(tmp_path, suffix):
         ('["pool"]', "[]", "uses no link"),
         ("load = 4", "load = 4, target = 1", "between 0 and 1"),
         ("pool = 10", "pool = 10\npool = 5", "repeated.*line 4"),
+        ("load = 4", "load = 4, max_hops = 2", "line 5.*max_hops.*`from` and `to`"),
+        ("[links]", "[profile]\nfactors = { call = [1] }\n[links]", "line 2, profile.*'calls'"),
         ("format = 1", "format = 2", "reads format 1"),
         ("format = 1", "", "`format` is missing"),
     ],

@@ -6,6 +6,8 @@ import pytest
 from lossopt import LossoptWarning, ModelError, plan, read, solve
 from tests.reference import FIXTURES
 
+pytestmark = pytest.mark.filterwarnings("ignore::lossopt.LossoptWarning")
+
 
 def paths(net):
     return [{net.link_names[j] for j in column.nonzero()[0]} for column in net.usage.toarray().T]
