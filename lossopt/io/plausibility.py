@@ -10,14 +10,15 @@ from lossopt.support.wording import figure
 from .text import warn
 from .topologies.sketch import UNLIMITED
 
-# Studies of overload reach a loss of a half. Beyond two thirds, mixed units are the likelier cause.
-_MOST_LOST = 2 / 3
+# Textbook models of overload lose a half, so only beyond two thirds are mixed units the likelier
+# cause. A topology's demands seldom come with a unit at all, so it is doubted sooner.
+_MOST_LOST, _MOST_LOST_ON_TOPOLOGY = 2 / 3, 0.4
 _WIDEST_RATIO = 1e6
 _FEWEST_LINKS = 4  # in a smaller network, one unused link or two are nothing odd
 
 
 def warn_if_implausible(network: Network, is_topology: bool) -> None:
-    for doubt in (_all_zero, _overloaded, _far_apart, _half_idle):
+    for doubt in (_all_zero, _not_built, _overloaded, _far_apart, _half_idle):
         if message := doubt(network, is_topology):
             warn(message)
 
@@ -26,6 +27,18 @@ def _all_zero(network: Network, is_topology: bool) -> str | None:
     if network.capacity is None or network.capacity.any():
         return None
     return "every capacity is 0, so all load is lost; give one (--capacity), or let `plan` choose"
+
+
+def _not_built(network: Network, is_topology: bool) -> str | None:
+    if not is_topology or network.capacity is None or network.routing is not None:
+        return None
+    cut = ((network.capacity == 0) @ network.usage > 0) & (network.load > 0)
+    if not cut.any():
+        return None
+    return (
+        f"{cut.sum():,} of the {len(cut):,} demands cross a link with no capacity, and are wholly "
+        "lost until `plan` buys some"
+    )
 
 
 def _overloaded(network: Network, is_topology: bool) -> str | None:
@@ -45,20 +58,20 @@ def _overloaded(network: Network, is_topology: bool) -> str | None:
                     lost[r] = 0  # it may all go another way
         share = lost @ load / load.sum()
         worst = int(np.argmax(offered - capacity))
-    if not share > _MOST_LOST:
+    if not share > (_MOST_LOST_ON_TOPOLOGY if is_topology else _MOST_LOST):
         return None
     name, units = network.link_names[worst], figure(capacity[worst])
+    if not capacity[worst] and is_topology:
+        return None  # `_not_built` has named the cause
     if offered[worst] <= capacity[worst]:
         seen = "its calls are larger than the links that they need"
     else:
         seen = f"{name!r} is offered {figure(offered[worst])} units and has {units}"
     if not is_topology:
         cause = "are rates and holding times in one unit of time, and capacities in that of a call?"
-    elif (capacity[offered > 0] == 0).any():
-        cause = "some links have nothing installed; give them a capacity (--capacity), or `plan`"
     else:
         cause = "demands and capacities may be in different units (--scale, --call-size)"
-    return f"most of the load, about {share:.0%}, will be lost: {seen}; {cause}"
+    return f"about {share:.0%} of the load will be lost: {seen}; {cause}"
 
 
 def _far_apart(network: Network, is_topology: bool) -> str | None:
@@ -92,7 +105,7 @@ def _half_idle(network: Network, is_topology: bool) -> str | None:
     cause = (
         "links may be one-way (--directed), or demands missing"
         if is_topology
-        else "routes may be missing, or these may be no resources"
+        else "routes may be missing, or misread"
     )
     return (
         f"{len(idle):,} of the {len(real):,} links are idle, since no route uses them "

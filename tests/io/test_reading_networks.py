@@ -148,7 +148,7 @@ def test_a_model_file_with_a_graph_can_be_made_duplex(saved):
 @pytest.mark.parametrize(
     ("links", "load", "message"),
     [
-        ("a = 5\nb = 5", 120, "about 96%, will be lost: 'a' is offered 120 units and has 5"),
+        ("a = 5\nb = 5", 120, "about 96% of the load will be lost: 'a' is offered 120 units and has 5"),
         ("a = 0.5\nb = 5", 0.1, "larger than the links"),
         ("a = 0\nb = 0", 1, "every capacity is 0"),
         ("a = 100\nb = 1e9", 1, "a million times apart: 'a' has 100 and 'b'"),
@@ -160,6 +160,11 @@ def test_an_implausible_model_warns(saved, links, load, message):
     with pytest.warns(LossoptWarning, match=message) as warned:
         read(saved(text, "model.toml"))
     assert len(warned) == 1
+
+
+def test_demands_over_links_with_nothing_installed_warn():
+    with pytest.warns(LossoptWarning, match="2 of the 4 demands cross a link with no capacity"):
+        read(FIXTURES / "ring.txt")
 
 
 def test_no_bundled_model_warns():

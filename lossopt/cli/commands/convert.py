@@ -22,7 +22,7 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Turn any source into a model file, or print it as one."""
-    from lossopt.cli.output import print_json
+    from lossopt.cli.output import make_way, print_json
     from lossopt.io.model_file.writer import model_text, write
     from lossopt.io.results import records
 
@@ -33,7 +33,9 @@ def command(
         links = records(network.link_names, {"capacity": network.capacity})
         print_json({"name": network.name, "routes": routes, "links": links})
     elif output is None:
-        typer.echo(model_text(network).encode(errors="backslashreplace"), nl=False)
+        model = model_text(network)
+        make_way()
+        typer.echo(model.encode(errors="backslashreplace"), nl=False)
     else:
         from lossopt.cli.answers import headline
 

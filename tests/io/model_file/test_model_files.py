@@ -116,6 +116,7 @@ def test_writing_then_reading_returns_the_network(tmp_path_factory, net, suffix)
     assert read(path) == net
 
 
+@pytest.mark.filterwarnings("ignore::lossopt.LossoptWarning")
 @pytest.mark.parametrize("suffix", ["toml", "json"])
 def test_graphs_policies_and_bundled_models_come_back_too(tmp_path, suffix):
     one_way = nx.MultiDiGraph([(0, 1), (0, 1), (1, 2), (2, 0), (0, 2)])
