@@ -152,6 +152,9 @@ class _Reader:
             if isinstance(found, Network):
                 found = _with_capacity(found, capacity)
                 return as_duplex(found) if duplex else found
+            if not found.links:
+                hint = "; give it as the demands (--demands) of a topology" if found.demands else ""
+                raise ModelError(f"it has no links{hint}")
         self.is_topology = True
         found.settle_directions(self._options.directed)
         series = self._series(found, content, duplex)
@@ -222,7 +225,7 @@ class _Reader:
                 return series
             made_up = sketch.traffic(options.traffic or "uniform", both_ways=duplex)
             series.add("", {"": as_calls(made_up, False, options.call_size)})
-        if options.traffic is None and sketch.links:
+        if options.traffic is None:
             reading.detail(*MADE_UP_TRAFFIC)
             warn(f"{self._model.label}: {NO_DEMANDS}. Each pair of nodes now has 1 Erlang")
         return series

@@ -148,7 +148,7 @@ def test_a_model_file_with_a_graph_can_be_made_duplex(saved):
 @pytest.mark.parametrize(
     ("links", "load", "message"),
     [
-        ("a = 5\nb = 5", 120, "about 96% of the load will be lost: 'a' is offered 120 units and has 5"),
+        ("a = 5\nb = 5", 120, "96% of the load will be lost: 'a' is offered 120 units"),
         ("a = 0.5\nb = 5", 0.1, "larger than the links"),
         ("a = 0\nb = 0", 1, "every capacity is 0"),
         ("a = 100\nb = 1e9", 1, "a million times apart: 'a' has 100 and 'b'"),

@@ -151,8 +151,6 @@ class Sketch:
 
     def network(self, demands: list[Demand], capacity: Any, duplex: bool) -> Network:
         """`capacity` is for the links that state none."""
-        if not self.links:
-            raise ModelError("it has no links; give it as the demands (--demands) of a topology")
         self._fill_capacities(capacity)
         return from_graph(
             self._graph(),

@@ -193,7 +193,7 @@ def _demand(demand: _Demand, paths: list[list[str]], sketch: Sketch) -> Demand:
     for node in (demand.source, demand.target):
         checks.choice(node, f"node, in {whose}:", sketch.nodes)
     max_hops = None
-    if str(demand.max_hops).upper() != _NO_LIMIT:
+    if str(demand.max_hops).strip().upper() not in (_NO_LIMIT, ""):
         max_hops = checks.count(demand.max_hops, f"the hop limit of {whose}")
         if paths and not (paths := [path for path in paths if len(path) <= max_hops]):
             raise ModelError(f"{whose} has no admissible path of at most {max_hops} links")

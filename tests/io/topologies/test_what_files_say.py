@@ -38,6 +38,7 @@ def test_sndlib_hop_limits_hold_for_alternates_and_failures(saved):
     assert without_link(net, 0)[1].tolist() == [True, False]
 
 
+@pytest.mark.filterwarnings("ignore::lossopt.LossoptWarning")
 def test_sndlib_values_count_routing_units(saved):
     path = saved(sndlib("ab bc", ["a b 1 5 UNLIMITED", "a c 4 2 UNLIMITED"], 20, "()"), "n.txt")
     assert solve(read(path), "exact").loss == pytest.approx([0.032565, 0.165651], abs=1e-6)
@@ -83,8 +84,12 @@ def test_a_graphml_edge_has_its_own_direction(saved):
 
     mixed = net("undirected", "", "", "true")
     assert dict(zip(mixed.route_names, paths(mixed), strict=True)) == {
-        **{"a-b": {"a-b"}, "b-a": {"a-b"}, "b-c": {"b-c"}, "c-b": {"b-c"}},
-        **{"c-a": {"c-a"}, "a-c": {"a-b", "b-c"}},
+        "a-b": {"a-b"},
+        "b-a": {"a-b"},
+        "b-c": {"b-c"},
+        "c-b": {"b-c"},
+        "c-a": {"c-a"},
+        "a-c": {"a-b", "b-c"},
     }
     assert to_graph(mixed).edges["a", "c"]["one_way_from"] == "c"
     assert net("directed", "false", "false", "") == mixed
