@@ -61,6 +61,14 @@ def test_peaks_in_different_scenarios_share_links():
     assert thin_path(best(network, [[0, 30, 30], [20, 0, 0]])) == ROUND
 
 
+def test_a_route_of_one_link_may_use_its_whole_target_there():
+    """20 Erlangs lose 0.85% on one module of 30. At the far route's share they would need two."""
+    graph = nx.Graph([("a", "b"), ("b", "c"), *nx.path_graph("cdefghijk").edges])
+    nx.set_edge_attributes(graph, 0.7, "cost")
+    graph.add_edge("a", "c", cost=1, module=30)
+    assert thin_path(best(from_graph(graph, {("a", "c"): 20, ("c", "k"): 1}))) == DIRECT
+
+
 def test_a_duplex_link_carries_the_way_back_for_nothing():
     graph = nx.Graph([("a", "b"), ("b", "c"), ("c", "a")])
     demands = [Demand("c", "a", 10), *(Demand(*p, 30, path=list(p)) for p in ("ab", "bc"))]
