@@ -29,7 +29,7 @@ _FEW_SLICES, _SETTLED = 4, 5e-3
 # Where calls differ in size a(k) has steps, and needs more. Beyond these there is little to gain.
 _MORE_SLICES = 12
 # An iterative inner method need not be closer than the interpolation is.
-_INNER_PRECISION = 1e-4
+_INNER_PRECISION = 1e-3
 # The mass at an end of the slices kept, past which mass was cut off.
 _CUT_OFF = 1e-9
 # Poisson's weights underflow this many deviations from the mean, and this many calls beyond.
@@ -87,7 +87,7 @@ def solve(
     Args:
         network: A network with capacities and fixed routes.
         inner: Any method, as `solve` takes it. It must give a loss for a route with no load. If it
-            has the options `start` and `precision`, it gets a nearby slice's result, and 1e-4.
+            has the options `start` and `precision`, it gets a nearby slice's result, and 1e-3.
         slices: How many slices of each route the inner method solves, or "all". The default is 4
             where a(k) is smooth and they settle the loss, else 12; with inner="exact" it is "all".
         seed: Passed to an inner method that samples.
@@ -262,6 +262,7 @@ class _Route:
             curve = np.exp(
                 monotone_cubic(solved, logs, self.calls).clip(max=math.log(_MOST_EXPONENT))
             )
+            curve[curve < 2 * _LEAST_EXPONENT] = 0
             exponent = np.where(self.calls < self.most, curve, np.inf)
         log_weights = np.concatenate([[0.0], np.cumsum(self.log_rise - exponent[:-1])])
         weights = np.exp(log_weights - log_weights.max())
