@@ -61,7 +61,7 @@ class ScaledModel:
         self.variable_scale = np.array([_factor(given, each) or 1.0 for each in self.variables])
         self.variable_bounds = _bounds(self.variables, self.variable_scale)
         values = [variable.value or 0.0 for variable in self.variables]
-        self.start = (values * self.variable_scale).clip(*self.variable_bounds)
+        self.start = (self.variable_scale * values).clip(*self.variable_bounds)
 
         self.row_scale = np.ones(len(shape))
         for i, row in enumerate([goal, *self.rows]):

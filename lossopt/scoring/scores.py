@@ -71,6 +71,8 @@ class Scores:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Error against time: a dot for each network, and a large one at each method's medians.
 
+        An error below one in a million is drawn at that level.
+
         Args:
             ax: Matplotlib axes to draw on. By default, new ones.
 
@@ -82,11 +84,12 @@ class Scores:
         """
         from lossopt.report.axes import axes, label, log_percent
 
-        shown = self.table.dropna(subset="error")
-        if shown.empty:
+        if self.table["error"].isna().all():
             raise ModelError("there is no error to plot; the table's notes say why")
-        shown, ax = shown.assign(error=shown["error"].clip(_LEAST_SHOWN)), axes(ax)
+        shown, ax = self.table.assign(error=self.table["error"].clip(_LEAST_SHOWN)), axes(ax)
         for n, (method, rows) in enumerate(shown.groupby("method", sort=False)):
+            if rows["error"].isna().all():
+                continue
             style = {"color": f"C{n}", "marker": "os^Dv"[n % 5], "linestyle": "none"}
             ax.plot(rows["seconds"], rows["error"], markersize=3, alpha=0.35, **style)
             middle = rows["seconds"].median(), rows["error"].median()

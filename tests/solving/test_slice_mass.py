@@ -4,7 +4,7 @@ import pytest
 import lossopt
 from lossopt import ConvergenceError, ModelError, Network, TooLargeError, graphs
 from lossopt.numerics.interpolation import monotone_cubic
-from lossopt.solving.slice_mass import solve
+from lossopt.solving.slice_mass import _Inner, solve
 from tests.reference import enumerate_law, enumerate_loss, random_network, relative_error
 
 AWKWARD = [
@@ -45,19 +45,24 @@ def test_it_improves_on_its_inner_method():
     assert relative_error(solve(net, "knapsack").loss, truth) < alone / 2
 
 
-def test_warm_starts_save_rounds_and_keep_the_answer():
-    rounds = {True: 0, False: 0}
+def test_warm_starts_save_rounds_and_keep_the_answer(monkeypatch):
+    rounds, usual = [], _Inner.solve_slice
 
-    def warm(network, start=None, precision=1e-8):
-        result = lossopt.solve(network, "correlated", start=start, precision=precision)
-        rounds[start is not None] += result.iterations
+    def counted(*arguments):
+        result = usual(*arguments)
+        rounds[-1] += result.iterations
         return result
 
-    net = graphs.ring(4, 30, 12, 6)
-    started = solve(net, warm)
-    cold = solve(net, lambda network: warm(network, precision=1e-3))
-    assert started.loss == pytest.approx(cold.loss, rel=3e-3)
-    assert rounds[True] < 0.9 * rounds[False]
+    def cold(network):
+        return lossopt.solve(network, "correlated", precision=1e-3)
+
+    monkeypatch.setattr(_Inner, "solve_slice", counted)
+    losses = []
+    for inner in ("correlated", cold):
+        rounds.append(0)
+        losses.append(solve(graphs.ring(4, 30, 12, 6), inner).loss)
+    assert losses[0] == pytest.approx(losses[1], rel=3e-3)
+    assert rounds[0] < 0.9 * rounds[1]
 
 
 def test_a_sampled_inner_method_gives_standard_errors():

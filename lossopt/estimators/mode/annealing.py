@@ -49,7 +49,7 @@ def anneal(bodies: Bodies, samples: int, seed: int, run: int) -> Sample:
     rates = _rates(n_routes, pencil.height)
     require_room(len(rates), samples, n_routes)
     state, u = stream(seed, run), np.zeros(n_routes)
-    calls = np.empty((len(rates), samples, n_routes), np.int32)
+    calls: Ints = np.empty((len(rates), samples, n_routes), np.int32)
     x0, radius = np.empty((2, len(rates), samples))
     for phase, rate in enumerate(rates):
         _walk(bodies, pencil, rate, u, state, (x0[phase], radius[phase], calls[phase]))
@@ -84,7 +84,7 @@ def _pencil(bodies: Bodies) -> _Pencil:
     reach = (distance * within).max(axis=1) + 0.5
     axes = reach / (2 * reach.max())
     rows = np.ascontiguousarray(bodies.usage.T * axes)
-    room = bodies.capacity - (bodies.centre - 0.5) @ bodies.usage
+    room = bodies.capacity.astype(np.float64) - bodies.usage.T @ (bodies.centre - 0.5)
     height = 2 * float(np.linalg.norm(reach / axes))
     return _Pencil(axes, height, rows, room, bodies.terms.argmax(axis=1))
 
