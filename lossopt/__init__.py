@@ -50,6 +50,9 @@ if TYPE_CHECKING:
     from .planning import plan as plan
     from .planning import rounded_plan as rounded_plan
     from .routing import reduced_load as reduced_load
+    from .scoring.beds import benchmark_networks as benchmark_networks
+    from .scoring.scores import Scores as Scores
+    from .scoring.scores import score as score
     from .simulation.estimates import SimulationResult as SimulationResult
     from .solving.comparison import compare as compare
     from .solving.derivatives import Sensitivity as Sensitivity
@@ -83,6 +86,8 @@ else:
             "solving.methods": "methods simulate solve",
             "solving.own_methods": "register_method",
             "simulation.estimates": "SimulationResult",
+            "scoring.scores": "Scores score",
+            "scoring.beds": "benchmark_networks",
             "sweeps": "sweep",
             "model.topology": "Topology",
             "graphs": "from_graph",

@@ -12,10 +12,7 @@ from lossopt.estimators import exact
 from lossopt.model.features import features_of
 from lossopt.model.network import Network
 from lossopt.model.result import Result
-from lossopt.solving.comparison import _error as relative_error
-from lossopt.solving.comparison import _Run as Run
-from lossopt.solving.comparison import _run as run_method
-from lossopt.solving.comparison import labelled_methods
+from lossopt.solving.comparison import Run, labelled_methods, relative_error, run_method
 from lossopt.solving.methods import Method, MethodLike, as_solved, resolve_method, solve
 from lossopt.support import checks, notebook
 from lossopt.support.arrays import Amount

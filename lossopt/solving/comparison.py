@@ -28,7 +28,7 @@ _REFERENCES = ("exact", "gibbs", "simulate")
 
 
 @dataclass(frozen=True)
-class _Run:
+class Run:
     """A method's answer and its time, or in `note` the reason why there is none."""
 
     result: Result | None
@@ -73,7 +73,7 @@ def compare(
     for key in options:
         if key not in SHARED_OPTIONS and not any(_takes(m, network, key) for m in chosen.values()):
             raise ModelError(f"none of these methods has the option {key!r}")
-    runs = {label: _run(network, method, options) for label, method in chosen.items()}
+    runs = {label: run_method(network, method, options) for label, method in chosen.items()}
     reference, truth = _reference(network, runs, options)
     missing = np.full(network.n_routes, np.nan)
     frame = pd.DataFrame(
@@ -84,7 +84,7 @@ def compare(
         label: {
             "seconds": run.seconds,
             "mean_loss": run.result.mean_loss if run.result else None,
-            "error": _error(run.result, truth),
+            "error": relative_error(run.result, truth),
             "note": run.note,
         }
         for label, run in runs.items()
@@ -133,7 +133,7 @@ def _takes(method: Method, network: Network, option: str) -> bool:
         return False
 
 
-def _run(network: Network, method: Method, options: Mapping[str, object]) -> _Run:
+def run_method(network: Network, method: Method, options: Mapping[str, object]) -> Run:
     report(f"Running {method.name}")
     try:
         own = {
@@ -145,19 +145,19 @@ def _run(network: Network, method: Method, options: Mapping[str, object]) -> _Ru
             warnings.simplefilter("ignore", LossoptWarning)  # the result's notes repeat them
             start = time.perf_counter()
             result = method(network, **own)
-        return _Run(result, time.perf_counter() - start, " ".join(result.notes))
+        return Run(result, time.perf_counter() - start, " ".join(result.notes))
     except LossoptError as error:
-        return _Run(None, None, str(error))
+        return Run(None, None, str(error))
     except Exception as error:  # a user's function may fail in any way
         if method.function is None and not any(
             map(callable, [*method.fixed.values(), *own.values()])
         ):
             raise
-        return _Run(None, None, f"{type(error).__name__}: {error}")
+        return Run(None, None, f"{type(error).__name__}: {error}")
 
 
 def _reference(
-    network: Network, runs: Mapping[str, _Run], options: Mapping[str, object]
+    network: Network, runs: Mapping[str, Run], options: Mapping[str, object]
 ) -> tuple[str | None, Floats | None]:
     """The first method that finds the truth: "exact", then those that were asked for anyway."""
     for name in sorted(_REFERENCES, key=lambda name: name != "exact" and name not in runs):
@@ -165,13 +165,13 @@ def _reference(
             continue
         if name == "simulate" and not features_of(network):
             continue  # where no sampler of the product form ends, the simulator would not either
-        run = runs.get(name) or _run(network, Method(name), options)
+        run = runs.get(name) or run_method(network, Method(name), options)
         if run.result is not None:
             return name, run.result.loss
     return None, None
 
 
-def _error(result: Result | None, truth: Floats | None) -> float | None:
+def relative_error(result: Result | None, truth: Floats | None) -> float | None:
     if result is None or truth is None or not truth.any():
         return None
     return float(np.abs(result.loss - truth).sum() / truth.sum())

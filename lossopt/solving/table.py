@@ -93,6 +93,10 @@ METHODS = {
         "The 3-point method, with its points moved to the boundary of the feasible states.",
         Engine("estimators.mode.slices:solve_refined"),
     ),
+    "slice-mass": _row(
+        "Each slice weighted by its whole mass, which another method estimates.",
+        Engine("solving.slice_mass:solve"),
+    ),
     "contour": _row(
         "The states, counted between contours of their weight.",
         Engine("estimators.mode.contour:solve"),

@@ -19,6 +19,7 @@ TOLERANCE = {
     "simulate": 0.02,
     "contour": 0.05,
     "random-field": 0.05,
+    "slice-mass": 0.08,
     "correlated": 0.08,
     "knapsack": 0.15,
     "erlang": 0.5,
