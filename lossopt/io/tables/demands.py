@@ -86,10 +86,12 @@ def read_matrix(grid: Grid, nodes: Nodes, meanings: StatedMeanings) -> list[Dema
     if bare := _bare_matrix(grid, nodes):
         return bare
     for at, header in enumerate(grid.rows[:-1]):
-        # Nodes' names run along a row, and then down the column to their left.
+        # Nodes' names run along a row, and then down the column beside them.
         below = [row for row in grid.rows[at + 1 : at + 3] if not _is_of_units(row)]
         label = min(below[0].cells) if below else 0
-        named = [c for c in header.cells if c > label and nodes.has(header.text(c))]
+        if below and nodes.has(header.text(label)) and max(below[0].cells) not in header.cells:
+            label = max(below[0].cells)
+        named = [c for c in header.cells if c != label and nodes.has(header.text(c))]
         is_row_of_list = nodes.has(header.text(label))
         if named and 2 * len(named) >= len(header.cells) - 1 and not is_row_of_list:
             return _matrix(Table(grid, at, meanings), label, nodes)

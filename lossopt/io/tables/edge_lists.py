@@ -30,9 +30,6 @@ def read_links(table: Table, name: str) -> Sketch:
     grid, sketch = table.grid, Sketch(name)
     table.require_headings()
     columns = {field: table.one(field) for field in ("length", *LINK_TERMS)}
-    for column in table.having("figure", None):  # a link's speed is its capacity
-        if columns["capacity"] is None and key(table.headings[column].text) in ("bandwidth", "cap"):
-            columns["capacity"] = column
     for field, at in columns.items():
         table.use(at, field.replace("setup_cost", "set-up cost"))
     label = name_column(table)

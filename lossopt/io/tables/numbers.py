@@ -13,7 +13,7 @@ _GROUPED = {
 }
 _FOOTNOTE_MARK = re.compile(
     "(?<=[\\d%a-z]) ?([*\u2020\u2021\u00a7]+|(?<!\\b10)[\u00b9\u00b2\u00b3\u2074-\u2079]"
-    "|\\[\\w\\]|\\([a-c]\\))$"
+    "|\\[[\\da-c]\\]|\\([a-c]\\))$"
 )
 _START = re.compile("['+\\-\u2212$€£¥<\u2264=~ ]*[.,]?[\\d\xbc-\xbe\u2150-\u215e]")
 _UNIT_AFTER = re.compile(r"(.*?[\d\xbc-\xbe]) ?((?:/ ?)?[^\W\d_][^\d]*)")

@@ -95,8 +95,9 @@ def _told_apart(labels: list[str]) -> list[str]:
 
 
 def _start_of(label: str) -> datetime.timedelta | None:
-    """The start of "08:00" or of "08:00-08:30"."""
-    return dates.time_of_day(re.split(" ?[-\u2013] ?| to ", label)[0])
+    """The start of "08:00" or of "08:00-08:30". By itself, 8.30 is a number."""
+    start = re.split(" ?[-\u2013] ?| to ", label)[0]
+    return None if re.fullmatch(r"[\d.]*", label) else dates.time_of_day(start)
 
 
 def _times_of_day(labels: list[str]) -> Periods | None:

@@ -14,7 +14,7 @@ from lossopt.support.arrays import Floats
 
 from .grid import Row
 from .periods import Periods, names_a_period, periods_of
-from .table import Table
+from .table import SAMPLE_ROWS, Table
 from .time_units import Span
 from .vocabulary import Heading, fold, understand
 
@@ -25,19 +25,31 @@ _SAME_RATE = 0.05
 _FACTOR_WORDS = ("factor", "factors", "multiplier", "multipliers", "relative", "index")
 
 
-def periods_down(table: Table) -> Periods | None:
-    """The periods in a table's first column, if it is a sheet of rates by period."""
+def period_column(table: Table) -> int | None:
+    """The column of periods, if this is a sheet of rates by period."""
     if len(table.below) < 2 or table.having("holding", "capacity", "source"):
         return None
-    label = min(table.below[0].cells)
-    heading = table.headings.get(label)
-    if table.header.has_number(label) or names_a_period(table.header.text(label)):
-        return None
-    first_two = [row.text(label) for row in table.below[:2]]
-    if not periods_of(first_two, heading):
-        return None
-    table.has_sections = False
-    return periods_of([row.text(label) for row in table.rows], heading)
+    for column in sorted(table.below[0].cells):
+        if table.header.has_number(column) or names_a_period(table.header.text(column)):
+            continue
+        labels = [row.text(column) for row in table.below[:SAMPLE_ROWS]]
+        is_run = periods_of(labels[:2], table.headings.get(column))
+        if is_run or sum(map(names_a_period, labels)) > max(2, len(labels) / 2):
+            table.has_sections = False
+            return column
+    return None
+
+
+def _periods(table: Table, label: int) -> Periods:
+    rows = table.rows
+    periods = periods_of([row.text(label) for row in rows], table.headings.get(label))
+    if periods is None:
+        odd = next((row for row in rows if not names_a_period(row.text(label))), rows[-1])
+        message = f"{odd.text(label)!r:.40} is not a period like the others"
+        raise table.grid.fault(odd, label, message)
+    if periods.fault:
+        raise table.grid.fault(rows[periods.fault[0]], label, periods.fault[1])
+    return periods
 
 
 def columns_across(table: Table) -> list[int]:
@@ -67,12 +79,10 @@ def turned_down(table: Table, columns: list[int]) -> Table:
 
 
 def with_profile(network: Network, table: Table) -> Network:
-    grid, periods = table.grid, periods_down(table)
-    label = min(table.below[0].cells)
-    if periods is None:
-        raise grid.fault(table.below[0], label, "these are not periods of one kind")
-    if periods.fault:
-        raise grid.fault(table.rows[periods.fault[0]], label, periods.fault[1])
+    grid, label = table.grid, period_column(table)
+    if label is None:
+        raise grid.fault(table.header, min(table.header.cells), "the profile is empty")
+    periods = _periods(table, label)
     table.require_headings(beside=label)
     table.use(label, "names")
     stated = table.headings[label].meaning if label in table.headings else None
@@ -82,7 +92,7 @@ def with_profile(network: Network, table: Table) -> Network:
     factors = np.ones((len(periods.order), network.n_routes))
     load = network.load.copy()
     for column, routes in _routes_by_column(table, label, network).items():
-        values = _values(table, column)[periods.order]
+        values = _values(table, column, label)[periods.order]
         rate = (network.load / network.holding)[routes].sum()
         kind = _kind_of(table, column, values / step / (rate or np.nan), values)
         per = table.headings[column].per or periods.step
@@ -161,8 +171,8 @@ def _routes_by_column(table: Table, label: int, network: Network) -> dict[int, l
     return named | ({general[0]: others} if general and others else {})
 
 
-def _values(table: Table, column: int) -> Floats:
-    heading, label = table.headings[column], min(table.below[0].cells)
+def _values(table: Table, column: int, label: int) -> Floats:
+    heading = table.headings[column]
     values = []
     for row in table.rows:
         what = f"the rate of {heading.text!r} in {row.text(label)!r}"

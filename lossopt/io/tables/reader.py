@@ -14,6 +14,7 @@ from . import edge_lists, logs, profiles, requirements, ward_lists
 from .demands import Nodes, lists_demands, read_demand_list, read_matrix
 from .grid import Grid
 from .table import StatedMeanings, Table, column_flag
+from .vocabulary import ONE_EACH
 
 # A header is looked for in so many rows from the top.
 _MOST_ROWS_ABOVE = 200
@@ -55,8 +56,9 @@ class TableReader:
         kind, table = self._only(models, "a model; choose one (--sheet)")
         if kind == "links":
             return edge_lists.read_links(table, title)
-        across = profiles.columns_across(table)
-        if across:
+        # Beside a load alone, or over a row of capacities, periods are resources that calls book.
+        has_times = table.having("holding") and not requirements.link_rows(table)
+        if has_times and (across := profiles.columns_across(table)):
             patterns = [*patterns, ("profile", profiles.turned_down(table, across))]
         network = _network(table, title)
         if patterns:
@@ -219,12 +221,14 @@ def _kind_of(table: Table) -> str | None:
         table.has_sections = False
         return "log"
     if edge_lists.ends_of(table):
-        if has_traffic and any(not table.headings[c].sure for c in table.having("capacity")):
+        if has_traffic and any(
+            table.headings[c].noun in ONE_EACH for c in table.having("capacity")
+        ):
             return "traffic"  # trunk groups, each with its two ends
         return "demands" if lists_demands(table) else "links"
     if profiles.columns_across(table):
         return "traffic" if table.having("holding", "load") else "profile"
-    if profiles.periods_down(table):
+    if profiles.period_column(table) is not None:
         return "profile"
     if not has_figures:
         return None
@@ -251,7 +255,8 @@ def _no_header(grids: list[Grid], meanings: StatedMeanings) -> ModelError:
         "and an edge list needs `source` and `target`"
     )
     if not tables:
-        return ModelError(needs)
+        lone = [grid for grid in grids if len(grid.rows) == 1]
+        return ModelError("the table has a header and no rows" if lone == grids else needs)
     table = max(tables, key=lambda each: len(each.headings) - len(each.having(None)))
     lacks = [meaning for meaning in ("rate", "holding") if not table.having(meaning)]
     examples = {"rate": "arrivals per day", "holding": "holding in days"}

@@ -1,5 +1,6 @@
 """The requirements table: a row for each route, its traffic, and a column for each resource."""
 
+import math
 import re
 
 from lossopt.errors import ModelError
@@ -28,8 +29,9 @@ def link_rows(table: Table) -> dict[str, tuple[Row, int]]:
         heading = table.meanings.heading(row.text(labels[0])) if labels else None
         if heading is None or heading.meaning not in LINK_TERMS:
             continue
-        if not heading.sure and labels[0] in table.having("ward"):
-            continue  # a ward called "Escalation beds"
+        is_row_of_own = labels[0] in table.having("ward") or any(map(row.has, traffic))
+        if not heading.sure and is_row_of_own:
+            continue  # a ward called "Escalation beds", or a route called "Staff"
         if any(table.loosely(row, column) for column in traffic[:1]):
             if key(heading.text) == "capacity":
                 message = "the capacity row has a load; are its cells shifted?"
@@ -136,6 +138,9 @@ def _resources(table: Table, label: int, term_rows: list[Row]) -> list[int]:
         is_certain = heading.stated or (has_terms and not _keeps_its_meaning(table, column))
         if is_certain or _may_be_resource(table, column, bool(term_rows)):
             resources.append(column)
+    for column in [column for column in resources if _sums_the_others(table, column, resources)]:
+        table.headings[column] = Heading(table.headings[column].text, "total")
+        resources.remove(column)
     if not resources:
         raise table.grid.fault(
             table.header, max(table.header.cells), "the table has no column for a resource"
@@ -144,6 +149,19 @@ def _resources(table: Table, label: int, term_rows: list[Row]) -> list[int]:
         table.headings[column] = Heading(table.headings[column].text, "resource")
         table.use(column, "resources" if len(resources) > 1 else "a resource")
     return resources
+
+
+def _sums_the_others(table: Table, column: int, resources: list[int]) -> bool:
+    """As "Total staff" may, beside the columns of each skill."""
+    heading, others = table.headings[column], [c for c in resources if c != column]
+    if heading.stated or not heading.has("total", "all", "sum") or len(others) < 2:
+        return False
+    return all(
+        math.isclose(table.loosely(row, column), sum(table.loosely(row, c) for c in others))
+        or row.text(column).startswith("=")
+        for row in table.rows
+        if row.has(column)
+    )
 
 
 def _keeps_its_meaning(table: Table, column: int) -> bool:

@@ -30,8 +30,8 @@ def from_text(text: str, decimal: str | None) -> Grid:
     delimiter = stated[1] if stated and stated[1] in _DELIMITERS else _delimiter(text[:_SAMPLE])
     if text.count(delimiter) + text.count("\n") > MOST_CELLS:
         raise too_many_cells()
-    # The rule under the header of a table in Markdown is no row.
-    text = re.sub(r"(?m)^[ |:+]*[-=]{3}[-= |:+]*$", "", text)
+    # In Markdown, the rule under a table's header is no row, and nor is a fence.
+    text = re.sub(r"(?m)^([ |:+]*+[-=]{3}[-= |:+]*+|```\w*)$", "", text)
     rows = _split_at_spaces(text) if delimiter == " " else _split(text, delimiter)
     # Spreadsheets save with semicolons where the comma is the decimal mark.
     return Grid(rows, decimal=decimal, usual=None if delimiter == ";" else ".")

@@ -89,7 +89,7 @@ class Table:
             end += 1
         self.below = grid.rows[end:]
         self._borrow_from_above()
-        self._demote_numbers()
+        self._check_names()
         self._uses: dict[int, str] = {}
         self._skipped: list[tuple[Row, str]] = []
 
@@ -125,7 +125,9 @@ class Table:
 
     def _continues(self, row: Row) -> bool:
         """Whether a row belongs to the header: it has no numbers, and names no row of its own."""
-        fresh = [c for c in row.cells if row.has(c) and row.text(c) != self.header.text(c)]
+        fresh = [
+            c for c in row.cells if row.has(c) and fold(row.text(c)) != fold(self.header.text(c))
+        ]
         if any(row.has_number(c) and not is_unit(row.text(c)) for c in fresh):
             return False
         names = self.having(*NAMING, "source", "destination") or [min(self.header.cells)]
@@ -188,9 +190,13 @@ class Table:
             for column in upper.cells.keys() - self.headings.keys():
                 self.headings[column] = self.meanings.heading(upper.text(column))
 
-    def _demote_numbers(self) -> None:
-        """Right of the rows' names, numbers under "Pool" or "Link" are a resource, and no names."""
+    def _check_names(self) -> None:
+        """Let the cells overrule a heading: numbers under "Pool" may be what calls take of it."""
         sample, is_named = self.below[:SAMPLE_ROWS], False
+        first = min(self.headings)
+        is_words = not any(row.has_number(first) for row in sample)
+        if is_words and first in self.having("holding", "target") and self.having("load"):
+            self.headings[first] = Heading(self.headings[first].text, "name")  # "Stay": short, long
         for column, heading in sorted(self.headings.items()):
             is_numeric = all(row.has_number(column) for row in sample if row.has(column))
             may_go = heading.meaning in NAMING and not heading.stated
@@ -262,7 +268,8 @@ class Table:
         joins_nodes = len(ends) > 1 and all(map(row.has, ends))
         if not joins_nodes and self._is_total(row, before):
             return "a total"
-        if joins_nodes and not (_is_prose(label) or ": " in f"{label} " or label[0] == "*"):
+        may_be_note = ": " in f"{label} " or label[0] == "*" or (_is_prose(label) and self._figures)
+        if joins_nodes and not may_be_note:
             return None
         if _NOTE.match(label) and (not figures or (len(row.cells) == 2 and label.endswith(":"))):
             return "a note"
@@ -282,17 +289,20 @@ class Table:
         if any(understand(each).meaning == "total" or each.endswith(" total") for each in labels):
             return True
         words = _SUMS.intersection(" ".join(labels).split())
-        if not words or len(before) < 2:
+        if not words or len(before) < 2 or not any(map(row.has_number, self._figures)):
             return False
         totals = [skipped.number for skipped, reason in self._skipped if reason != "a note"]
         section = [each for each in before if each.number > max(totals, default=0)]
-        columns = self.having("load", "rate") or sorted(self._figures)
-        for column, rows in ((c, rows) for c in columns for rows in (before, section) if rows):
+        figures = [column for column in sorted(self._figures) if row.has_number(column)]
+        columns = [column for column in self.having("load", "rate") if column in figures] or figures
+        columns = columns[:1] + [c for c in self.having(None, "capacity")[:2] if c in figures]
+
+        def adds_up(rows: list[Row], column: int) -> bool:
             own, *others = (self.loosely(each, column) for each in (row, *rows))
             parts = len(rows) if words & {"average", "mean"} else 1
-            if own and math.isclose(own, sum(others) / parts, rel_tol=_SUM_TOLERANCE):
-                return True
-        return False
+            return own > 0 and math.isclose(own, sum(others) / parts, rel_tol=_SUM_TOLERANCE)
+
+        return any(all(adds_up(rows, c) for c in columns) for rows in (before, section) if rows)
 
     def loosely(self, row: Row, column: int) -> float:
         """A cell's number for a first look: 0 if it has none."""

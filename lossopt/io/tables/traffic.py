@@ -165,6 +165,11 @@ class Traffic:
         if per == Span("day") and holding.has(*_STAY_WORDS):
             self._units[self._holdings[0]] = per
             return True
+        is_slow = per is not None and (per.measured_in("day") or 0) > 1
+        if is_slow and holding.has("los", "alos", "avlos"):  # as health statistics give it
+            self._units[self._holdings[0]] = Span("day")
+            table.caution(self._holdings[0], "has no unit, so it is taken as days", "stay in days")
+            return True
         if not per and not span:
             is_abstract = rate.has("rate", "arrivals", "lambda", "λ") and not holding.has("aht")
             if is_abstract or (rate.stated and holding.stated):

@@ -27,25 +27,26 @@ _PHRASES = {
     "total": "total, totals, sum, grand total, subtotal, sub total, row total",
     "load": "load, offered load, erlang, erlangs, erl, traffic, offered traffic, offered erlangs, "
     "traffic offered, load offered, traffic intensity, intensity, traffic load, bht, ccs, demand, "
-    "bed demand, offered",
+    "bed demand, offered, peak load, peak traffic, design load",
     "rate": "rate, arrival rate, lambda, λ, bhca, volume, call volume, inflow, intake, frequency",
     "holding": "holding, duration, stay, los, alos, avlos, aht, acht, mht, acd, ht, talk",
     "wrap-up": "wrap, wrap up, wrapup, wrap time, wrap up time, wrapup time, acw, acw time, "
     "after call work, after call work time",
-    "capacity": "capacity, capacities, available, availability, supply, in post, establishment, "
+    "capacity": "capacity, capacities, cap, available, availability, supply, in post, establishment, "
     "complement, bed base, bed stock, stock, on hand, pool size, team size, ward size, group size, "
     "bench, bench strength, strength, in place, what we have, we have, have, staffing, current, "
     "staffing level, resources available, available resources, units available, staff size",
     "size": "size, call size",
-    "target": "target, gos, service grade",
+    "target": "target, gos, service grade, pb",
     "revenue": "revenue, revenues, income",
-    "cost": "cost, costs, price, prices, salary, salaries, wage, wages, day rate, pay",
+    "cost": "cost, costs, cost each, price each, price, prices, salary, salaries, wage, wages, day rate, pay",
     "setup_cost": "setup cost, set up cost, fixed cost, setup, set up",
     "module": "module, module size, increment, bay size, block size",
     "installed": "installed",
     "minimum": "minimum, min",
     "maximum": "maximum, max",
-    "overflow": "overflow, overflows, alternate, alternates, alternative, alternatives",
+    "overflow": "overflow, overflows, alternate, alternates, alternative, alternatives, "
+    "alternate route, alternative route, second choice, transfer to, then to, or else",
     "share": "share",
     "peakedness": "peakedness, peakedness factor, vmr, variance to, variance to ratio",
     "sources": "sources, finite sources, traffic sources, source population",
@@ -66,7 +67,7 @@ LINK_TERMS = ("capacity", "cost", "module", "setup_cost", "installed", "minimum"
 
 _FILLER = _listed(
     "mean, average, avg, ave, av, typical, expected, estimated, est, forecast, projected, "
-    "planned, predicted, number, no, num, nr, count, n, the, total, approx, new"
+    "planned, predicted, number, numbers, no, num, nr, count, n, the, total, approx, new"
 )
 # Each word for what arrives, with the noun by which results then call it.
 _ARRIVING = {
@@ -95,7 +96,9 @@ ONE_EACH = _listed(
 )
 _RESOURCES = ONE_EACH | _listed(
     "staff, headcount, fte, wte, people, server, channel, port, room, slot, wavelength, "
-    "vehicle, machine, licence, license, nurse, doctor, consultant, engineer, developer, analyst"
+    "vehicle, machine, licence, license, nurse, doctor, consultant, engineer, developer, analyst, "
+    "handler, worker, clerk, technician, therapist, midwive, receptionist, tester, "
+    "cpu, gpu, core, memory, ram, disk, storage, bandwidth, power"
 )
 _IN_STOCK = _listed(
     "available, installed, staffed, funded, open, commissioned, equipped, existing, scheduled, "
@@ -130,7 +133,7 @@ _OBSERVED = _listed(
 )
 _HELD = _listed(
     "holding, hold, handling, handle, service, talk, stay, treatment, occupation, residence, "
-    "conversation, hire, bed"
+    "conversation, hire, bed, occupancy, delivery, connect"
 )
 # A heading that ends in one of these is a figure about its row, whatever else it says.
 _FIGURES = _listed(
@@ -146,7 +149,7 @@ _UNITS = _listed(
     "share, percent, k, m, gbp, eur, usd, mbp, mbit, gbit, gb, person, head, mean, average, in, "
     "x, ratio, of, circuit, cost, currency, probability, fraction, id, value, int, float, string"
 )
-_FOOTNOTE_MARKS = re.compile("[*\u2020\u2021\u00a7\u00b9\u00b2\u00b3\u2070-\u2079]+|\\[\\w\\]")
+_FOOTNOTE_MARKS = re.compile("[*\u2020\u2021\u00a7\u00b9\u00b2\u00b3\u2070-\u2079]+|\\[[\\da-c]\\]")
 _BRACKETS = re.compile(r"\([^()]*\)")
 _DATE_ORDER = re.compile(r"\b(dd?[/ ]mm?|mm?[/ ]dd?)\b")
 _YEARS = re.compile(r"\b(?:in |for )?(?:fy ?\d{2,4}|(?:19|20)\d\d)(?:[/ ]\d{2,4})?\b")
@@ -187,7 +190,8 @@ class Heading:
 
 def fold(name: str) -> str:
     """A name without its case, spacing, footnote marks and typographic forms."""
-    return " ".join(unicodedata.normalize("NFKC", _FOOTNOTE_MARKS.sub("", name)).casefold().split())
+    bare = _FOOTNOTE_MARKS.sub("", name).rstrip(". ") or name
+    return " ".join(unicodedata.normalize("NFKC", bare).casefold().split())
 
 
 def key(text: str) -> str:
@@ -209,11 +213,14 @@ def understand(text: str) -> Heading:
     span, rest = take_span(rest)
     if per_what := re.search(r"(?:\bper |/ ?)([^\W\d]+)( day| night)?", rest):
         rest = rest.replace(per_what[0], " ")
-        words.add("per call" if _singular(per_what[1]) in _ARRIVING else "per unit")
+        is_call = _singular(per_what[1]) in _ARRIVING or per_what[1] == "stay"
+        words.add("per call" if is_call else "per unit")
     heading = Heading(
         text, per=Span("hour") if "bhca" in words else per, span=span, words=frozenset(words)
     )
     meaning, sure, noun = _classify(heading, _core(rest) or _core(rest.replace("(", " ")))
+    if meaning == "holding" and per and not span:  # "Stay / days", as physicists give a unit
+        heading = dataclasses.replace(heading, per=None, span=per)
     return dataclasses.replace(heading, meaning=meaning, sure=sure, noun=noun)
 
 
@@ -278,7 +285,9 @@ def _core(text: str) -> list[str]:
     """The words that carry the meaning, with the main noun last: "length of stay" turns round."""
     parts = re.split(r"\bof\b", _BRACKETS.sub(" ", text))
     words = [word for part in reversed(parts) for word in re.findall(r"[^\W_]+", part)]
-    return [word for word in words if word not in _FILLER]
+    core = [word for word in words if word not in _FILLER]
+    # What is left of "calls in the busy hour" once its period has gone.
+    return core[:-1] if core[1:] and core[-1] in ("in", "at", "during", "for", "over") else core
 
 
 def _singular(word: str) -> str:
@@ -293,6 +302,8 @@ def _classify(heading: Heading, core: list[str]) -> tuple[str | None, bool, str]
         return "figure", True, ""
     if overflow := _overflow_meaning(heading, last):
         return overflow, True, ""
+    if core == ["p"] and heading.words & _LOSS:  # "P(block)"
+        return "target", False, ""
     if heading.words & _LOSS and (_is_about_loss(core) or heading.words & _LIMIT):
         return *_loss_meaning(heading, core), ""
     if known in ("cost", "setup_cost", "revenue") or (
@@ -363,13 +374,17 @@ def _traffic_meaning(
     ):
         return "wrap-up", True
     is_moment = heading.has("arrival", "interarrival", "start", "admission", "discharge")
-    lasts = last in ("time", "length") and (_HELD.intersection(core) or arriving) and not is_moment
+    lasts = (
+        last in ("time", "length", "period")
+        and (_HELD.intersection(core) or arriving)
+        and not is_moment
+    )
     stays = heading.span and (heading.is_each or core[:1] in (["in"], ["on"])) and len(core) < 3
     lasts = lasts or (core[:1] == ["time"] and core[1:2] in (["in"], ["on"], ["spent"]))
     if heading.has("queue", "lead", "response", "ring", "idle", "travel", "between"):
         return ("figure", True) if lasts or heading.span else None
     if known == "holding" or lasts or (last in ("time", "length", "ward") and heading.span):
-        plain = known == "holding" or lasts or len(core) == 1 or core[0] == "time"
+        plain = known == "holding" or lasts or len(core) == 1 or core[0] in ("time", "in", "on")
         bounded = heading.words & _LIMIT or {"min", "minimum"}.intersection(core)
         return ("holding", True) if plain and not bounded else ("figure", True)
     if stays and (not core or core[0] in ("in", "on", "bed")):
@@ -404,6 +419,8 @@ def _stock_meaning(heading: Heading, core: list[str]) -> tuple[str | None, bool,
     tails |= {"shift", "now", "today", "logged", "assigned", "allocated", "deployed"}
     main = [word for word in core if word not in tails]
     noun = _singular(main[-1]) if main else ""
+    if main[-1:] == ["use"]:
+        return "figure", True, ""
     says_capacity = noun in ("capacity", "establishment", "complement")
     if says_capacity:
         noun = next((n for n in map(_singular, main) if n in _RESOURCES), "")

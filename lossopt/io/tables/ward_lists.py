@@ -19,44 +19,48 @@ _LEAST_SHARE_OF_LOAD = 1 / 3
 def is_ward_list(table: Table) -> bool:
     """Whether the numbers beside the traffic are what each row has, or what each call takes.
 
-    The table has no row of capacities. Where both readings are plausible, this raises.
+    The table has no row of capacities. The heading of its names decides first, and then the size
+    of the numbers. Where both readings are plausible, this raises or warns.
     """
-    headings = table.headings
     if table.having("resource"):
         return False
-    label = _name_columns(table)[0]
-    kind = headings[label].meaning if label in headings else None
-    stocks = [column for column in table.having("capacity") if _holds_numbers(table, column)]
-    stocks = [column for column in stocks if column != label]
-    if any(headings[column].sure for column in stocks):
-        return True
-    others = [c for c in table.having(None, "size") if c != label and _holds_numbers(table, c)]
+    label, headings = _name_columns(table)[0], table.headings
+    stocks, others = (
+        [c for c in table.having(*meanings) if c != label and _holds_numbers(table, c)]
+        for meanings in (["capacity"], [None, "size"])
+    )
     if not stocks + others:
         return all(headings[c].sure for c in table.having("figure") if c != label)
     large = [column for column in stocks + others if _is_stock(table, column)]
-    large_stocks = [column for column in large if column in stocks]
-    if kind == "ward":
-        is_alone = len(stocks) == 1 and not others
-        if large_stocks or (is_alone and max(_numbers(table, stocks[0])) > 1):
+    names_calls = label in table.having("route")
+    if any(
+        headings[c].sure and (headings[c].stated or not (names_calls and others)) for c in stocks
+    ):
+        return True
+    if label in table.having("ward"):
+        is_alone = len(stocks) == 1 and not others and max(_numbers(table, stocks[0])) > 1
+        if is_alone or set(large) & set(stocks):
             return True
-        if unclear := large or [c for c in stocks if max(_numbers(table, c)) > 1]:
-            raise _doubt(table, unclear[0])
-        return False
+        if large:
+            raise _doubt(table, large[0])
+        return _settled(table, [column for column in stocks if max(_numbers(table, column)) > 1])
     # Kinds of call may differ in size, but then some are small.
     all_large = [column for column in large if min(_numbers(table, column)) > MOST_FOR_ONE_CALL]
-    suspects = all_large if kind == "route" else large
-    if any(headings[column].noun in ONE_EACH for column in suspects):
+    suspects = all_large if names_calls else large
+    if any(headings[c].noun in ONE_EACH or (headings[c].sure and c in stocks) for c in suspects):
         return True
-    is_alone = len(stocks + others) == 1
-    if kind != "route" and is_alone and large_stocks:
-        return True
-    if not suspects or (kind == "route" and not (is_alone and stocks)):
-        return False
-    # A table in lossopt's own words is a requirements table, unless it is plainly a list.
-    if not any(fold(heading.text) in ("load", "rate") for heading in headings.values()):
+    is_alone = len(stocks) == 1 and not others
+    if names_calls:
+        return _settled(table, suspects if is_alone else [])
+    return (is_alone and bool(all_large)) or _settled(table, suspects)
+
+
+def _settled(table: Table, suspects: list[int]) -> bool:
+    """False, if it can be said: a table in lossopt's own words is a requirements table."""
+    if suspects and not any(fold(h.text) in ("load", "rate") for h in table.headings.values()):
         raise _doubt(table, suspects[0])
-    if all_large:
-        table.caution(all_large[0], "is taken as what each call needs", "resource", "capacity")
+    for column in suspects[:1]:
+        table.caution(column, "is taken as what each call needs", "resource", "capacity")
     return False
 
 
@@ -213,11 +217,10 @@ def _is_stock(table: Table, column: int) -> bool:
     """Whether a column's numbers are of the size of capacities."""
     if max(_numbers(table, column)) <= MOST_FOR_ONE_CALL or table.headings[column].is_each:
         return False
-    loads = table.having("load")
-    if not loads or table.headings[column].noun in ONE_EACH:
-        return True
-    total = [sum(_numbers(table, c)) for c in (column, loads[0])]
-    return total[0] >= _LEAST_SHARE_OF_LOAD * total[1]
+    loads = [_numbers(table, load) for load in table.having("load")[:1]]
+    pairs = zip(_numbers(table, column), *loads, strict=True) if loads else ()
+    too_few = [units for units, load in pairs if units < _LEAST_SHARE_OF_LOAD * load]
+    return not any(units <= MOST_FOR_ONE_CALL for units in too_few)
 
 
 def _doubt(table: Table, column: int) -> Exception:

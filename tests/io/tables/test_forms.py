@@ -51,6 +51,8 @@ FORMS = {
     "empty rows": lambda rows, _: joined([["", *row] for row in rows], end="\n,,\n\n"),
     "title": lambda rows, _: "Demand and capacity, next year\nDraft 2\n\n" + joined(rows),
     "footnotes": lambda rows, _: joined(rows) + "\n* estimated\nSource: our records, 2024\n",
+    "groups": lambda rows, _: "Details,Values,,\n" + joined(rows),
+    "markdown": lambda rows, _: f"```\n{joined([rows[0], ['---'] * 4, *rows[1:]], '|')}```\n",
     "units": lambda rows, units: joined([rows[0], units, *rows[1:]]),
     "workbook": lambda rows, units: workbook([rows[0], units, *rows[1:]]),
 }

@@ -51,6 +51,8 @@ def test_a_stay_in_hours_is_not_multiplied_by_arrivals_a_day(saved):
     [
         ("Calls per hour,AHT (s)", "120,180", 6),
         ("Calls/30 min,Avg handle time (mm:ss)", "60,3:00", 6),
+        ("Calls in the busy hour,Mean duration [h]", "120,0.05", 6),
+        ("Arrivals / day,Stay / h", "2,72", 6),
         ("BHCA,Call duration (min)", "120,3", 6),
         ("Calls per half hour,Mean call time", "60,0:03:00", 6),
         ("Annual admissions,ALOS (days)", "730,3", 6),
@@ -125,6 +127,11 @@ def test_a_hidden_row_is_read_with_a_warning(tmp_path):
 def test_a_total_is_told_from_a_route_by_its_numbers(saved):
     text = "Pathway,Load,Bed\nKnee,2,1\nSpine,3,1\nTotal hip,4,1\nAll pathways,9,\nBeds,,12\n"
     assert read(saved(text)).route_names == ("Knee", "Spine", "Total hip")
+
+
+def test_a_column_that_sums_the_resources_is_none_itself(saved):
+    net = read(saved("job,load,coders,testers,Total staff\nshop,2,1,2,3\nmove,1,2,,2\n"))
+    assert net.link_names == ("coders", "testers")
 
 
 def test_a_ward_may_have_a_row_for_each_kind_of_patient(saved):
