@@ -9,9 +9,16 @@ import numpy as np
 
 from lossopt.errors import LossoptWarning, ModelError
 
+# Far above any real model, and within a laptop's memory once parsed.
 MOST_BYTES = 200_000_000
 MOST_UNPACKED_BYTES = 500_000_000
+# Far above any real model's nesting, and below Python's limit on recursion.
 MOST_DEPTH = 100
+
+# An encoding shows within the first bytes, and a code page within the first megabyte.
+_FIRST_BYTES, _CODE_PAGE_BYTES = 2000, 1_000_000
+# In a code page, high bytes seldom form valid UTF-8. If this many do for each that fails, it is.
+_VALID_PER_DAMAGED = 4
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,11 +37,14 @@ def warn(message: str) -> None:
 
 def file_bytes(path: Path) -> bytes:
     try:
-        with path.open("rb") as file:
-            data = b"" if (large := path.stat().st_size > MOST_BYTES) else file.read(MOST_BYTES + 1)
+        size = path.stat().st_size
+        if size <= MOST_BYTES:
+            with path.open("rb") as file:
+                data = file.read(MOST_BYTES + 1)
+            size = len(data)  # a pipe states none
     except OSError as error:
         raise ModelError(f"cannot read it: {error.strerror}") from None
-    if large or len(data) > MOST_BYTES:
+    if size > MOST_BYTES:
         raise ModelError(f"the file is larger than the limit of {MOST_BYTES // 10**6} MB")
     return data
 
@@ -82,8 +92,10 @@ def _marked(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if max(even, odd) > max(min(len(data), 2000) / 10, 3 * min(even, odd)):
+    # In UTF-16, many bytes are zero, and nearly all of those are even or nearly all are odd.
+    start = data[:_FIRST_BYTES]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 10 and max(even, odd) > 3 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     declared = re.match(rb"\s*<\?xml[^>]{0,99}encoding=[\"']([\w-]+)", data)
     if not declared or declared[1].lower().startswith(b"utf"):
@@ -99,14 +111,14 @@ def _refuse_damaged_unicode(data: bytes) -> None:
     """Mostly valid UTF-8 is no code page, and reading it as one would garble every accent."""
     text = data.decode(errors="replace")
     damaged = text.count("\ufffd")
-    if len(re.findall(r"[^\x00-\x7f]", text)) >= 4 * damaged:
+    if len(re.findall(r"[^\x00-\x7f]", text)) >= _VALID_PER_DAMAGED * damaged:
         line = text.count("\n", 0, text.index("\ufffd")) + 1
         raise ModelError(f"line {line}: a byte is not valid UTF-8, though the rest of the file is")
 
 
 def _code_page(data: bytes) -> str:
     """Accents among ASCII letters mean a Latin page; whole words of high bytes mean another."""
-    data = data[:1_000_000]
+    data = data[:_CODE_PAGE_BYTES]
     high = len(re.findall(rb"[\x80-\xff]", data))
     if sum(map(len, re.findall(rb"[\x80-\xff]{3,}", data))) > high / 2:
         from charset_normalizer import from_bytes

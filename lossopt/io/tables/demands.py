@@ -9,7 +9,8 @@ from lossopt.support import checks
 
 from .edge_lists import end_names, name_column
 from .grid import Grid, Row
-from .table import StatedMeanings, Table
+from .header import StatedMeanings
+from .table import Table
 from .traffic import CCS_PER_ERLANG, Traffic
 from .vocabulary import Heading, fold, is_unit, key, understand
 

@@ -8,9 +8,11 @@ from lossopt.io.topologies.sketch import Sketch
 from lossopt.support.wording import counted
 
 from .grid import Grid, Row
+from .header import StatedMeanings
+from .lexicon import LINK_TERMS
 from .routes import warn_of_unpriced
-from .table import StatedMeanings, Table
-from .vocabulary import LINK_TERMS, Heading, fold, key, understand
+from .table import Table
+from .vocabulary import Heading, fold, key, understand
 
 
 def ends_of(table: Table) -> tuple[int, int] | None:

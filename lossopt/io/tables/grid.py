@@ -14,6 +14,7 @@ from lossopt.support import checks
 from . import numbers
 from .vocabulary import call_noun, understand
 
+# Each cell takes about a hundred bytes of memory.
 MOST_CELLS = 20_000_000
 
 _NOTHING = {"-", "--", "\u2013", "\u2014"}

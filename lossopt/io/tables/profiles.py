@@ -13,8 +13,9 @@ from lossopt.support import checks
 from lossopt.support.arrays import Floats
 
 from .grid import Row
+from .header import SAMPLE_ROWS
 from .periods import Periods, names_a_period, periods_of
-from .table import SAMPLE_ROWS, Table
+from .table import Table
 from .time_units import Span
 from .vocabulary import Heading, fold, understand
 

@@ -13,8 +13,10 @@ from lossopt.support import checks
 from . import edge_lists, logs, profiles, requirements, ward_lists
 from .demands import Nodes, lists_demands, read_demand_list, read_matrix
 from .grid import Grid
-from .table import StatedMeanings, Table, column_flag
-from .vocabulary import ONE_EACH
+from .header import StatedMeanings, column_flag
+from .lexicon import ONE_EACH
+from .table import Table
+from .visits import is_log
 
 # A header is looked for in so many rows from the top.
 _MOST_ROWS_ABOVE = 200
@@ -217,7 +219,7 @@ def _may_be_header(grid: Grid, at: int) -> bool:
 def _kind_of(table: Table) -> str | None:
     has_figures = any(row.has_number(c) for row in table.below[:50] for c in row.cells)
     has_traffic = table.having("load") or (table.having("rate") and table.having("holding"))
-    if logs.is_log(table):
+    if is_log(table):
         table.has_sections = False
         return "log"
     if edge_lists.ends_of(table):

@@ -9,10 +9,12 @@ from lossopt.io.text import warn
 from lossopt.model.network import Network
 
 from .grid import Row
+from .header import NAMING, column_flag
+from .lexicon import LINK_TERMS
 from .routes import Layout, build, counted_in, distinct
-from .table import NAMING, Table, column_flag
+from .table import Table
 from .traffic import Traffic
-from .vocabulary import LINK_TERMS, Heading, key, understand
+from .vocabulary import Heading, key, understand
 
 # These always keep their meaning. A number under one in the row of capacities is a slip.
 _NEVER_RESOURCES = {"load", "rate", "holding", "target", "revenue", "total", "notes", "note"}

@@ -14,8 +14,8 @@ from lossopt.support import checks
 from .grid import Grid, Row
 from .overflow import read_overflow
 from .table import Table
-from .traffic import Traffic, bursts
-from .vocabulary import call_noun
+from .traffic import Traffic
+from .vocabulary import call_noun, key
 
 
 @dataclass
@@ -69,7 +69,7 @@ def build(table: Table, layout: Layout, traffic: Traffic, name: str) -> Network:
         ),
         name=name,
         words=Words(**{kind: noun for kind, noun in nouns.items() if noun}),
-        **(bursts(table, rows, routes, loads)),
+        **_bursts(table, rows, routes, loads),
         **read_overflow(table, rows, routes, layout.links, layout.uses),
     )
 
@@ -95,6 +95,32 @@ def distinct(grid: Grid, named: list[tuple[Row, int, str]], kind: str) -> list[s
             raise grid.fault(row, column, f"the {kind} {fault}")
         seen[name] = None
     return list(seen)
+
+
+def _bursts(table: Table, rows: list[Row], names: list[str], loads: list[float]) -> dict[str, Any]:
+    """A network's `peakedness` and `sources`, as far as the table has them."""
+    grid, peakedness, sources = table.grid, table.one("peakedness"), table.one("sources")
+    table.use(peakedness, "peakedness")
+    table.use(sources, "the number of sources")
+    peaks, counts = [], []
+    for row, name, load in zip(rows, names, loads, strict=True):
+        peak = grid.amount(row, peakedness, f"the peakedness of {name!r}", positive=True)
+        is_endless = key(row.text(sources)) in ("inf", "infinite", "unlimited", "many")
+        count = None if is_endless else grid.amount(row, sources, f"the sources of {name!r}")
+        if count is not None and sources is not None:
+            if not count.is_integer():
+                raise grid.fault(
+                    row, sources, f"{name!r} has {count:g} sources; give a whole number"
+                )
+            if load >= count:
+                message = f"the {count:g} sources of {name!r} cannot offer {load:g} Erlangs"
+                raise grid.fault(row, sources, f"{message}; each offers less than 1")
+            if peak not in (None, 1):
+                raise grid.fault(row, sources, f"{name!r} has both sources and a peakedness")
+        peaks.append(peak or 1)
+        counts.append(count)
+    given: dict[str, Any] = {"peakedness": peaks} if set(peaks) != {1} else {}
+    return given | ({"sources": counts} if any(counts) else {})
 
 
 def _call_in(link_noun: str) -> str:

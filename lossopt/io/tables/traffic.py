@@ -50,6 +50,8 @@ class Traffic:
         self._table, self._rows = table, rows
         self._load = table.one("load")
         self._rates = table.best(table.having("rate"))
+        if self._load is not None:  # then a rate is needed too little to be guessed at
+            self._rates = [column for column in self._rates if table.headings[column].sure]
         self._holdings, self._wrap_up = self._holding_columns()
         self._with_own_units: set[int] = set()
         self._units = {c: self._unit_of(c) for c in (*self._rates, *self._holdings)}
@@ -151,9 +153,16 @@ class Traffic:
 
     def _settle_units(self) -> bool:
         """Fill in a missing unit where there is no doubt. Says whether rate x holding is known."""
+        table, per, span = self._table, self._per, self._span
+        if self._load is not None and self._holdings and not self._rates:
+            heading = table.headings[self._load]
+            is_vague = heading.words == {"demand"} and not heading.stated
+            if is_vague and not table.having("source"):
+                raise table.doubt(
+                    self._load, "may be Erlangs or arrivals", "load", "arrivals per day"
+                )
         if not (self._rates and self._holdings):
             return False
-        table, per, span = self._table, self._per, self._span
         rate, holding = table.headings[self._rates[0]], table.headings[self._holdings[0]]
         if per and span and span.measured_in(per.unit):
             return True
@@ -224,6 +233,8 @@ class Traffic:
         table.use(self._revenue, "revenue")
         if self._target is not None and not table.headings[self._target].sure:
             table.caution(self._target, "is taken as the loss target", "target", "ignore")
+        for column in [column for column in self._rates if not table.headings[column].sure]:
+            table.caution(column, "is taken as all who arrive, the refused too", "arrivals")
         per, span = self._per, self._span
         is_daily = per and (per.measured_in("day") or 0) >= 1
         is_brief = span and span.unit in ("second", "minute") and self.noun != "patient"
@@ -354,32 +365,6 @@ class Traffic:
         if period := heading.per or heading.span:
             return revenue / ((self.unit and period.measured_in(self.unit)) or 1)
         return revenue / holding if heading.is_each else revenue
-
-
-def bursts(table: Table, rows: list[Row], names: list[str], loads: list[float]) -> dict[str, Any]:
-    """A network's `peakedness` and `sources`, as far as the table has them."""
-    grid, peakedness, sources = table.grid, table.one("peakedness"), table.one("sources")
-    table.use(peakedness, "peakedness")
-    table.use(sources, "the number of sources")
-    peaks, counts = [], []
-    for row, name, load in zip(rows, names, loads, strict=True):
-        peak = grid.amount(row, peakedness, f"the peakedness of {name!r}", positive=True)
-        is_endless = key(row.text(sources)) in ("inf", "infinite", "unlimited", "many")
-        count = None if is_endless else grid.amount(row, sources, f"the sources of {name!r}")
-        if count is not None and sources is not None:
-            if not count.is_integer():
-                raise grid.fault(
-                    row, sources, f"{name!r} has {count:g} sources; give a whole number"
-                )
-            if load >= count:
-                message = f"the {count:g} sources of {name!r} cannot offer {load:g} Erlangs"
-                raise grid.fault(row, sources, f"{message}; each offers less than 1")
-            if peak not in (None, 1):
-                raise grid.fault(row, sources, f"{name!r} has both sources and a peakedness")
-        peaks.append(peak or 1)
-        counts.append(count)
-    given: dict[str, Any] = {"peakedness": peaks} if set(peaks) != {1} else {}
-    return given | ({"sources": counts} if any(counts) else {})
 
 
 def _time_in(words: str) -> Span | None:

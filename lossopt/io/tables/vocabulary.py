@@ -9,146 +9,34 @@ import functools
 import re
 import unicodedata
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from lossopt.errors import ModelError
 from lossopt.support import checks
 
+from .lexicon import (
+    AFTER_STOCK,
+    ARRIVE,
+    ARRIVING,
+    FIGURES,
+    FILLER,
+    HELD,
+    IN_STOCK,
+    KINDS,
+    LIMIT,
+    LOSS,
+    MEANING_OF,
+    MEANINGS,
+    OBSERVED,
+    PLACES,
+    POOLS,
+    PRESENT,
+    RESOURCES,
+    STATISTICS,
+    UNITS,
+)
 from .time_units import Span, take_per, take_span
 
-
-def _listed(text: str) -> frozenset[str]:
-    return frozenset(item.strip() for item in text.split(","))
-
-
-_PHRASES = {
-    "name": "name, label, title, route name, link name",
-    "code": "id, code, no, nr, s/n, ref, reference, index, row, key, identifier",
-    "remark": "note, notes, comment, comments, description, remark, remarks, details",
-    "total": "total, totals, sum, grand total, subtotal, sub total, row total",
-    "load": "load, offered load, erlang, erlangs, erl, traffic, offered traffic, offered erlangs, "
-    "traffic offered, load offered, traffic intensity, intensity, traffic load, bht, ccs, demand, "
-    "bed demand, offered, peak load, peak traffic, design load",
-    "rate": "rate, arrival rate, lambda, λ, bhca, volume, call volume, inflow, intake, frequency",
-    "holding": "holding, duration, stay, los, alos, avlos, aht, acht, mht, acd, ht, talk",
-    "wrap-up": "wrap, wrap up, wrapup, wrap time, wrap up time, wrapup time, acw, acw time, "
-    "after call work, after call work time",
-    "capacity": "capacity, capacities, cap, available, availability, supply, in post, establishment, "
-    "complement, bed base, bed stock, stock, on hand, pool size, team size, ward size, group size, "
-    "bench, bench strength, strength, in place, what we have, we have, have, staffing, current, "
-    "staffing level, resources available, available resources, units available, staff size",
-    "size": "size, call size",
-    "target": "target, gos, service grade, pb",
-    "revenue": "revenue, revenues, income",
-    "cost": "cost, costs, cost each, price each, price, prices, salary, salaries, wage, wages, day rate, pay",
-    "setup_cost": "setup cost, set up cost, fixed cost, setup, set up",
-    "module": "module, module size, increment, bay size, block size",
-    "installed": "installed",
-    "minimum": "minimum, min",
-    "maximum": "maximum, max",
-    "overflow": "overflow, overflows, alternate, alternates, alternative, alternatives, "
-    "alternate route, alternative route, second choice, transfer to, then to, or else",
-    "share": "share",
-    "peakedness": "peakedness, peakedness factor, vmr, variance to, variance to ratio",
-    "sources": "sources, finite sources, traffic sources, source population",
-    "source": "source, from, origin, src, a end, end a, node a, node 1, node1, site a, from node, "
-    "from site, from city, source node, origin node, start node, source id, city a, city 1",
-    "destination": "destination, to, dst, dest, b end, z end, end b, node b, node z, node 2, "
-    "node2, site b, site z, to node, to site, to city, target node, destination node, end node, "
-    "target id, sink, city b, city 2",
-    "length": "length, distance, dist, weight, km, miles, link length, metric",
-    "max_hops": "max hops, maximum hops, hop limit",
-    "factor": "factor, factors, multiplier, relative rate, load factor, profile, pattern",
-}
-_MEANING_OF = {phrase: name for name, text in _PHRASES.items() for phrase in _listed(text)}
-# These are given by the user alone, or found by the kind of table that has them.
-_STATED_ONLY = ("ignore", "resource", "ward", "route", "period", "cycle", "arrival", "departure")
-MEANINGS = (*_PHRASES, *_STATED_ONLY, "outcome")
-LINK_TERMS = ("capacity", "cost", "module", "setup_cost", "installed", "minimum", "maximum")
-
-_FILLER = _listed(
-    "mean, average, avg, ave, av, typical, expected, estimated, est, forecast, projected, "
-    "planned, predicted, number, numbers, no, num, nr, count, n, the, total, approx, new"
-)
-# Each word for what arrives, with the noun by which results then call it.
-_ARRIVING = {
-    **dict.fromkeys(
-        _listed(
-            "admission, adm, admit, patient, pt, referral, attendance, presentation, spell, "
-            "episode, inpatient, discharge, emergencie, elective, babie, resident"
-        ),
-        "patient",
-    ),
-    **dict.fromkeys(_listed("call, attempt, caller"), "call"),
-    **dict.fromkeys(_listed("arrival, start, enquirie, inquirie, deliverie"), ""),
-    **{
-        noun: noun
-        for noun in _listed(
-            "project, job, request, case, customer, client, order, booking, visit, contact, chat, "
-            "ticket, session, connection, engagement, task, birth, rental, guest, incident, bid, "
-            "win, hire, loan, placement, assignment, run, mission, trip, operation, appointment"
-        )
-    },
-}
-# What a call takes one of, so that a larger number can only be a capacity.
-ONE_EACH = _listed(
-    "bed, cot, crib, bay, chair, trolley, cubicle, couch, agent, operator, advisor, adviser, seat, "
-    "trunk, line, circuit, desk, space, place, ventilator, incubator, theatre, ambulance"
-)
-_RESOURCES = ONE_EACH | _listed(
-    "staff, headcount, fte, wte, people, server, channel, port, room, slot, wavelength, "
-    "vehicle, machine, licence, license, nurse, doctor, consultant, engineer, developer, analyst, "
-    "handler, worker, clerk, technician, therapist, midwive, receptionist, tester, "
-    "cpu, gpu, core, memory, ram, disk, storage, bandwidth, power"
-)
-_IN_STOCK = _listed(
-    "available, installed, staffed, funded, open, commissioned, equipped, existing, scheduled, "
-    "rostered, provisioned, licensed, operational, physical, established, employed, budgeted"
-)
-# What a row is called: a pool with its own capacity, a wider place, or a kind of call.
-_POOLS = _listed(
-    "ward, unit, trunk group, trunk, group, queue, team, pool, skill, skill group, department, "
-    "dept, specialty, speciality, clinic, role, desk, line, cell, link, station, depot, icu, "
-    "hunt group, helpline, hotline, bed pool, discipline, practice, gateway, interval"
-)
-_PLACES = _listed(
-    "site, hospital, division, directorate, region, trust, location, centre, center, office, "
-    "branch, facility, building, floor, exchange, area, country, city"
-)
-_KINDS = _listed("route, pathway, class, type, category, stream, kind, cohort, procedure, work")
-_STATISTICS = _listed(
-    "median, sd, std, stdev, deviation, variance, cv, percentile, centile, p90, p95, longest, "
-    "shortest, range, iqr"
-)
-_LOSS = _listed(
-    "loss, losses, lost, blocking, blocked, block, refusal, refusals, refused, rejection, "
-    "rejections, rejected, away, turnaway, turnaways, gos, congestion, declined"
-)
-_LIMIT = _listed(
-    "target, max, maximum, limit, acceptable, allowed, allowable, tolerated, tolerable, tolerance, "
-    "permitted, goal, objective, threshold, desired, required, design, most"
-)
-_OBSERVED = _listed(
-    "current, actual, observed, measured, achieved, last, carried, occupied, used, free, spare, "
-    "empty, closed, abandoned, waiting, wait, answer"
-)
-_HELD = _listed(
-    "holding, hold, handling, handle, service, talk, stay, treatment, occupation, residence, "
-    "conversation, hire, bed, occupancy, delivery, connect"
-)
-# A heading that ends in one of these is a figure about its row, whatever else it says.
-_FIGURES = _listed(
-    "rate, ratio, time, load, traffic, demand, target, limit, probability, percent, percentage, "
-    "pct, share, occupancy, utilisation, utilization, turnover, throughput, level, sla, sl, asa, "
-    "shrinkage, growth, factor, budget, value, margin, profit, fee, priority, rank, score, age, "
-    "interval, delay, length, effort, workload, volume, population, subscribers, extensions, "
-    "census, variance, check, erlangs, date, weight, gap, shortfall, peak, activity, efficiency, "
-    "risk, chance, likelihood, fraction, proportion, speed, vacancies, vacancy, absence, year"
-)
-_UNITS = _listed(
-    "each, per, unit, erlang, erl, e, ccs, number, no, count, n, name, text, node, km, mile, "
-    "share, percent, k, m, gbp, eur, usd, mbp, mbit, gbit, gb, person, head, mean, average, in, "
-    "x, ratio, of, circuit, cost, currency, probability, fraction, id, value, int, float, string"
-)
 _FOOTNOTE_MARKS = re.compile("[*\u2020\u2021\u00a7\u00b9\u00b2\u00b3\u2070-\u2079]+|\\[[\\da-c]\\]")
 _BRACKETS = re.compile(r"\([^()]*\)")
 _DATE_ORDER = re.compile(r"\b(dd?[/ ]mm?|mm?[/ ]dd?)\b")
@@ -207,18 +95,18 @@ def understand(text: str) -> Heading:
         words.add("%")
     if order := _DATE_ORDER.search(plain):
         words.add("day first" if order[0].startswith("d") else "month first")
-    if (plain in _MEANING_OF and plain != "bhca") or len(plain) == 1:
-        return Heading(text, _MEANING_OF.get(plain), words=frozenset(words))
+    if (plain in MEANING_OF and plain != "bhca") or len(plain) == 1:
+        return Heading(text, MEANING_OF.get(plain), words=frozenset(words))
     per, rest = take_per(_YEARS.sub(" ", plain).strip())
     span, rest = take_span(rest)
     if per_what := re.search(r"(?:\bper |/ ?)([^\W\d]+)( day| night)?", rest):
         rest = rest.replace(per_what[0], " ")
-        is_call = _singular(per_what[1]) in _ARRIVING or per_what[1] == "stay"
+        is_call = _singular(per_what[1]) in ARRIVING or per_what[1] == "stay"
         words.add("per call" if is_call else "per unit")
     heading = Heading(
         text, per=Span("hour") if "bhca" in words else per, span=span, words=frozenset(words)
     )
-    meaning, sure, noun = _classify(heading, _core(rest) or _core(rest.replace("(", " ")))
+    meaning, sure, noun = _classify(heading, _Core(_core(rest) or _core(rest.replace("(", " "))))
     if meaning == "holding" and per and not span:  # "Stay / days", as physicists give a unit
         heading = dataclasses.replace(heading, per=None, span=per)
     return dataclasses.replace(heading, meaning=meaning, sure=sure, noun=noun)
@@ -257,19 +145,19 @@ def is_unit(text: str) -> bool:
     span, rest = take_span(rest)
     words = re.findall(r"[^\W\d_]+", rest)
     nouns = (_singular(word) for word in words)
-    known = all(noun in _UNITS or noun in _ARRIVING or noun in _RESOURCES for noun in nouns)
+    known = all(noun in UNITS or noun in ARRIVING or noun in RESOURCES for noun in nouns)
     return known and bool(per or span or not re.search(r"\d", text.replace("000", "")))
 
 
 def call_noun(text: str) -> str:
     """What arrives, if the text says: "patient" from "Admissions per day"."""
-    nouns = (_ARRIVING.get(_singular(word)) for word in re.findall(r"[^\W_]+", _plain(text)))
+    nouns = (ARRIVING.get(_singular(word)) for word in re.findall(r"[^\W_]+", _plain(text)))
     return next(filter(None, nouns), "")
 
 
 def is_place(heading: Heading) -> bool:
     """Whether it names something that may hold several wards, as a site does."""
-    return heading.noun in _PLACES
+    return heading.noun in PLACES
 
 
 def _plain(text: str) -> str:
@@ -285,171 +173,208 @@ def _core(text: str) -> list[str]:
     """The words that carry the meaning, with the main noun last: "length of stay" turns round."""
     parts = re.split(r"\bof\b", _BRACKETS.sub(" ", text))
     words = [word for part in reversed(parts) for word in re.findall(r"[^\W_]+", part)]
-    core = [word for word in words if word not in _FILLER]
+    core = [word for word in words if word not in FILLER]
     # What is left of "calls in the busy hour" once its period has gone.
     return core[:-1] if core[1:] and core[-1] in ("in", "at", "during", "for", "over") else core
 
 
 def _singular(word: str) -> str:
+    if word.endswith("ies"):
+        return f"{word[:-3]}y"
     return word if word.endswith("ss") else word.removesuffix("s")
 
 
-def _classify(heading: Heading, core: list[str]) -> tuple[str | None, bool, str]:
-    """The meaning, whether it is sure, and the noun."""
-    phrase, last = " ".join(core), core[-1] if core else ""
-    known = _MEANING_OF.get(phrase) or _MEANING_OF.get(last if len(core) > 1 else "")
-    if heading.words & _STATISTICS and _MEANING_OF.get(phrase) != "peakedness":
-        return "figure", True, ""
-    if overflow := _overflow_meaning(heading, last):
-        return overflow, True, ""
-    if core == ["p"] and heading.words & _LOSS:  # "P(block)"
-        return "target", False, ""
-    if heading.words & _LOSS and (_is_about_loss(core) or heading.words & _LIMIT):
-        return *_loss_meaning(heading, core), ""
-    if known in ("cost", "setup_cost", "revenue") or (
-        phrase in ("rate", "") and _is_money(heading)
-    ):
-        is_sum = heading.has("total") or (known != "revenue" and heading.is_each)
-        return "figure" if is_sum else known or "cost", True, ""
-    if traffic := _traffic_meaning(heading, core, known):
-        return *traffic, call_noun(heading.text)
-    if stock := _stock_meaning(heading, core):
-        return stock
-    if phrase in _MEANING_OF:
-        return _MEANING_OF[phrase], True, ""
-    if named := _name_meaning(core):
-        return named[0], True, named[1]
-    if not core and heading.words and not (heading.per or heading.span):  # "Mean", "2024"
-        return None if heading.text[0].isdigit() else "figure", True, ""
-    if heading.has("max", "maximum", "minimum", "target", "mean", "average", "avg", "wait"):
-        return "figure", True, ""
-    if last in _FIGURES or heading.per or heading.span or heading.words & _LOSS & {last}:
-        return "figure", last in _FIGURES or not core, ""
-    return ("figure", False, "") if heading.has("%", "per unit") else (None, True, "")
+class _Sense(NamedTuple):
+    meaning: str | None
+    sure: bool = True
+    noun: str = ""
 
 
-def _is_money(heading: Heading) -> bool:
+_FIGURE = _Sense("figure")
+
+
+class _Core(NamedTuple):
+    """A heading's words without units and filler. The main noun is the last."""
+
+    words: list[str]
+
+    @property
+    def last(self) -> str:
+        return self.words[-1] if self.words else ""
+
+    @property
+    def as_a_whole(self) -> str | None:
+        return MEANING_OF.get(" ".join(self.words))
+
+    @property
+    def by_last_word(self) -> str | None:
+        return self.as_a_whole or MEANING_OF.get(self.last)
+
+    @property
+    def arriving(self) -> list[str]:
+        return [word for word in self.words if _singular(word) in ARRIVING]
+
+
+def _classify(heading: Heading, core: _Core) -> _Sense:
+    """The first rule that has something to say decides."""
+    rules = (_statistic, _overflow, _loss, _money, _erlangs, _duration, _arrivals, _stock, _names)
+    return next(filter(None, (rule(heading, core) for rule in rules)), None) or _other(
+        heading, core
+    )
+
+
+def _statistic(heading: Heading, core: _Core) -> _Sense | None:
+    """A median stay is no mean stay."""
+    return _FIGURE if heading.words & STATISTICS and core.as_a_whole != "peakedness" else None
+
+
+def _overflow(heading: Heading, core: _Core) -> _Sense | None:
+    says_so = (
+        heading.has("overflow", "overflows", "spill", "spills", "spillover", "outliers")
+        or (heading.has("full") and heading.has("if", "when"))
+        or (heading.has("divert", "diverts", "diverted", "relocate") and heading.has("to"))
+        or (heading.has("alternate", "alternative", "backup", "fallback") and core.last in POOLS)
+    )
+    if not says_so or _singular(core.last) in RESOURCES:  # "overflow beds" are beds
+        return None
+    is_share = heading.has("%", "share", "probability", "fraction", "proportion")
+    return _Sense("share" if is_share and not heading.has("to") else "overflow")
+
+
+def _loss(heading: Heading, core: _Core) -> _Sense | None:
+    """ "Max loss" is a target, "blocking" may be one, and "calls lost" is a measurement."""
+    is_limit = bool(heading.words & LIMIT) or heading.has("gos")
+    is_chance = set(core.words) <= {"loss", "blocking", "p", "probability", "prob", "rate", "pct"}
+    is_figure = core.last in LOSS | FIGURES or _singular(core.last) in ARRIVING
+    if not heading.words & LOSS or not (is_limit or is_chance or is_figure):  # "loss adjusters"
+        return None
+    if heading.words & (OBSERVED | PRESENT) or heading.per or not (is_limit or is_chance):
+        return _FIGURE
+    return _Sense("target", sure=is_limit)
+
+
+def _money(heading: Heading, core: _Core) -> _Sense | None:
+    meaning = core.by_last_word
+    if core.words in ([], ["rate"]) and _has_currency(heading):
+        meaning = "cost"
+    if meaning not in ("cost", "setup_cost", "revenue"):
+        return None
+    is_no_price = heading.has("total") or (heading.is_each and meaning != "revenue")
+    return _FIGURE if is_no_price else _Sense(meaning)
+
+
+def _has_currency(heading: Heading) -> bool:
     return bool(re.search("[$€£¥]", heading.text))
 
 
-def _overflow_meaning(heading: Heading, last: str) -> str | None:
-    spills = heading.has("overflow", "overflows", "spill", "spills", "spillover", "outliers")
-    moves = heading.has("divert", "diverts", "diverted", "relocate", "relocated", "redirect")
-    spills = spills or (heading.has("full") and heading.has("if", "when"))
-    spare = heading.has("alternate", "alternative", "backup", "fallback") and last in _POOLS
-    if not (spills or spare or (moves and heading.has("to"))) or _singular(last) in _RESOURCES:
+def _erlangs(heading: Heading, core: _Core) -> _Sense | None:
+    if not heading.has("erl", "erlang", "erlangs", "ccs"):
         return None
-    is_share = heading.has("%", "share", "probability", "fraction", "proportion")
-    return "share" if is_share and not heading.has("to") else "overflow"
+    is_a_result = heading.words & OBSERVED or heading.has("b", "c")  # "carried", or "Erlang B"
+    return _FIGURE if is_a_result else _Sense("load")
 
 
-def _is_about_loss(core: list[str]) -> bool:
-    """Tell "max loss" from "loss adjusters"."""
-    last = core[-1] if core else "loss"
-    return last in _LOSS | _LIMIT | _FIGURES | {"prob"} or _singular(last) in _ARRIVING
-
-
-def _loss_meaning(heading: Heading, core: list[str]) -> tuple[str, bool]:
-    if heading.words & _OBSERVED or heading.per:
-        return "figure", True
-    if heading.words & _LIMIT or heading.has("gos"):
-        return "target", True
-    # "Blocking" may be a target or a measurement. "Calls lost" is a measurement.
-    plain = {"loss", "blocking", "probability", "prob", "rate", "percent", "pct"}
-    return ("target", False) if set(core) <= plain else ("figure", True)
-
-
-def _traffic_meaning(
-    heading: Heading, core: list[str], known: str | None
-) -> tuple[str, bool] | None:
-    """A load, an arrival rate or a holding time."""
-    last = core[-1] if core else ""
-    arriving = [word for word in core if _singular(word) in _ARRIVING]
-    if heading.words & _OBSERVED - {"current", "actual", "observed", "measured", "last"}:
-        return None
-    if heading.has("erl", "erlang", "erlangs", "ccs"):
-        return None if heading.has("b", "c") else ("load", True)
-    if known == "wrap-up" or (
-        heading.has("wrap", "acw") and not heading.has("aht", "talk", "incl")
+def _duration(heading: Heading, core: _Core) -> _Sense | None:
+    if core.as_a_whole == "wrap-up" or (
+        heading.has("wrap", "acw") and not heading.has("aht", "talk", "incl", "including")
     ):
-        return "wrap-up", True
-    is_moment = heading.has("arrival", "interarrival", "start", "admission", "discharge")
-    lasts = (
-        last in ("time", "length", "period")
-        and (_HELD.intersection(core) or arriving)
-        and not is_moment
+        return _Sense("wrap-up")
+    is_a_time = core.last in ("time", "length", "period")
+    says_so = (
+        core.by_last_word == "holding"
+        or (is_a_time and bool(HELD.intersection(core.words) or core.arriving))  # "call length"
+        or core.words[:2] in (["time", "in"], ["time", "on"], ["time", "spent"])
     )
-    stays = heading.span and (heading.is_each or core[:1] in (["in"], ["on"])) and len(core) < 3
-    lasts = lasts or (core[:1] == ["time"] and core[1:2] in (["in"], ["on"], ["spent"]))
-    if heading.has("queue", "lead", "response", "ring", "idle", "travel", "between"):
-        return ("figure", True) if lasts or heading.span else None
-    if known == "holding" or lasts or (last in ("time", "length", "ward") and heading.span):
-        plain = known == "holding" or lasts or len(core) == 1 or core[0] in ("time", "in", "on")
-        bounded = heading.words & _LIMIT or {"min", "minimum"}.intersection(core)
-        return ("holding", True) if plain and not bounded else ("figure", True)
-    if stays and (not core or core[0] in ("in", "on", "bed")):
-        return "holding", True
+    if heading.span and not says_so:
+        says_so = (
+            core.words in (["time"], ["length"])
+            or core.words[:1] in (["in"], ["on"])  # "days in hospital"
+            or (heading.is_each and core.words in ([], ["bed"]))  # "minutes per call"
+        )
+    if not says_so:
+        return None
+    is_a_moment = is_a_time and heading.has("arrival", "start", "admission", "discharge")
+    is_a_bound = heading.words & LIMIT or {"min", "minimum"}.intersection(core.words)
+    is_a_wait = heading.words & OBSERVED or heading.has("queue", "lead", "response", "between")
+    if is_a_moment or is_a_bound or is_a_wait:
+        return _FIGURE
+    return _Sense("holding", noun=call_noun(heading.text))
+
+
+def _arrivals(heading: Heading, core: _Core) -> _Sense | None:
+    """A load or an arrival rate."""
+    noun, last = call_noun(heading.text), core.last
+    if heading.words & OBSERVED:
+        return None
     if heading.span or heading.has("%"):
-        return ("figure", True) if known in ("load", "rate") else None
-    if arriving and heading.has("per unit") and not heading.per:
-        return "figure", True
-    if known == "load" and " ".join(core) in _MEANING_OF:
-        counts_calls = heading.per and (call_noun(heading.text) or not _in_busy_hour(heading))
-        return "rate" if counts_calls and not heading.has("load") else "load", True
-    if " ".join(core) in _MEANING_OF and known == "rate":
-        return "rate", True
-    ends_so = arriving[-1:] == [last] and (last.endswith("s") or heading.per)
-    verbs = ("rate", "volume", "offered", "received", "presented", "arriving", "admitted", "demand")
-    if arriving and (ends_so or last in verbs):
-        return "rate", not heading.has("discharges", "discharge", "answered", "handled")
-    if heading.per and not _is_money(heading) and _singular(last) not in _RESOURCES:
-        return ("rate", False) if last.endswith(("s", "ed")) and last not in _FIGURES else None
+        return _FIGURE if core.by_last_word in ("load", "rate") else None
+    if core.arriving and heading.has("per unit") and not heading.per:  # "patients per nurse"
+        return _FIGURE
+    if core.as_a_whole == "load":
+        # "Demand per week" counts calls, and "busy-hour traffic" does not.
+        in_busy_hour = heading.has("busy", "busiest", "peak", "bh")
+        counts_calls = heading.per and (noun or not in_busy_hour) and not heading.has("load")
+        return _Sense("rate" if counts_calls else "load", noun=noun)
+    is_counted = last in core.arriving and (last.endswith("s") or heading.per)
+    if core.as_a_whole == "rate" or is_counted or (core.arriving and last in ARRIVE):
+        were_served = heading.has("discharges", "discharge", "answered", "handled")
+        return _Sense("rate", not were_served, noun)
+    # An unknown plural with a period, as "tows per day", may be what arrives.
+    is_unknown = _singular(last) not in RESOURCES and last not in FIGURES
+    if heading.per and is_unknown and last.endswith(("s", "ed")) and not _has_currency(heading):
+        return _Sense("rate", False, noun)
     return None
 
 
-def _in_busy_hour(heading: Heading) -> bool:
-    return heading.has("busy", "busiest", "peak", "bh")
-
-
-def _stock_meaning(heading: Heading, core: list[str]) -> tuple[str | None, bool, str] | None:
+def _stock(heading: Heading, core: _Core) -> _Sense | None:
     """Beds, staff and the like. Unless "available" or the like, they may be what a call takes."""
-    if len(core) == 1 and core[0] in _IN_STOCK - {"installed", "open"}:
-        return "capacity", True, ""
-    tails = _IN_STOCK | _OBSERVED | {"needed", "required", "in", "post", "on", "duty", "service"}
-    tails |= {"shift", "now", "today", "logged", "assigned", "allocated", "deployed"}
-    main = [word for word in core if word not in tails]
+    if len(core.words) == 1 and core.last in IN_STOCK - {"installed", "open"}:
+        return _Sense("capacity")
+    main = [word for word in core.words if word not in IN_STOCK | OBSERVED | PRESENT | AFTER_STOCK]
     noun = _singular(main[-1]) if main else ""
-    if main[-1:] == ["use"]:
-        return "figure", True, ""
     says_capacity = noun in ("capacity", "establishment", "complement")
     if says_capacity:
-        noun = next((n for n in map(_singular, main) if n in _RESOURCES), "")
-    elif noun not in _RESOURCES or (main[-1] in _POOLS and not heading.has("count", "number")):
-        return None
+        noun = next((each for each in map(_singular, main) if each in RESOURCES), "")
+    elif noun not in RESOURCES or (main[-1] in POOLS and not heading.has("count", "number")):
+        return None  # "Line" names a row, and "Lines" counts
     if heading.is_each:
-        return "size", False, noun
-    if (heading.span and noun == "bed") or heading.words & _OBSERVED - {"current", "actual"}:
-        return "figure", True, noun
-    if heading.has("min", "minimum", "max", "maximum") and not says_capacity:
-        return "minimum" if heading.has("min", "minimum") else "maximum", False, noun
+        return _Sense("size", False, noun)
+    if heading.words & OBSERVED or (heading.span and noun == "bed"):  # "bed days"
+        return _FIGURE
+    for bound in ("minimum", "maximum"):
+        if heading.has(bound, bound[:3]) and not says_capacity:
+            return _Sense(bound, False, noun)
     if heading.has("needed", "required", "extra", "additional", "each"):
-        return None, True, noun
-    return "capacity", says_capacity or bool(heading.words & _IN_STOCK), noun
+        return _Sense(None, noun=noun)
+    return _Sense("capacity", says_capacity or bool(heading.words & IN_STOCK), noun)
 
 
-def _name_meaning(core: list[str]) -> tuple[str, str] | None:
+def _names(heading: Heading, core: _Core) -> _Sense | None:
     """A column of names: "ward" if its rows have capacities, "route" if they are kinds of call."""
-    if core[-1:] in (["id"], ["code"], ["ref"]):
-        return "code", ""
-    words = core[:-1] if core[-1:] == ["name"] else core
+    if core.as_a_whole:
+        return _Sense(core.as_a_whole)
+    if core.last in ("id", "code", "ref"):
+        return _Sense("code")
+    words = core.words[:-1] if core.last == "name" else core.words
     if not words:
         return None
     last, pair = words[-1], " ".join(words[-2:])
-    if pair == "patient group" or last in _KINDS:
-        return "route", pair if words[0] in _ARRIVING and len(words) == 2 else last
-    if last in _ARRIVING:
-        return "route", f"{last} type"
-    for noun in (pair, last, _singular(last)):
-        if noun in _POOLS or noun in _PLACES:
-            return "ward", noun
-    return None
+    if pair == "patient group" or last in KINDS:
+        return _Sense("route", noun=pair if words[0] in ARRIVING and len(words) == 2 else last)
+    if last in ARRIVING:
+        return _Sense("route", noun=f"{last} type")
+    nouns = [noun for noun in (pair, last, _singular(last)) if noun in POOLS | PLACES]
+    return _Sense("ward", noun=nouns[0]) if nouns else None
+
+
+def _other(heading: Heading, core: _Core) -> _Sense:
+    """A figure, if it looks like a quantity. With only a unit to show that, it is not sure."""
+    is_a_number = heading.text[:1].isdigit() and not (heading.per or heading.span)
+    if not heading.words or (is_a_number and not core.words):  # a year may be a resource
+        return _Sense(None)
+    if heading.has("max", "maximum", "minimum", "target", "mean", "average", "avg", "wait"):
+        return _FIGURE
+    if not core.words or core.last in FIGURES:
+        return _FIGURE
+    has_unit = heading.per or heading.span or heading.has("%", "per unit")
+    return _Sense("figure", sure=False) if has_unit else _Sense(None)

@@ -4,11 +4,13 @@ from lossopt.io.text import warn
 from lossopt.model.network import Network
 
 from .grid import Row
+from .header import NAMING
+from .lexicon import LINK_TERMS, ONE_EACH
 from .periods import periods_of
 from .routes import Layout, build, counted_in, distinct
-from .table import NAMING, Table
+from .table import Table
 from .traffic import Traffic
-from .vocabulary import LINK_TERMS, ONE_EACH, fold, is_place
+from .vocabulary import fold, is_place
 
 # A call seldom takes more than this of a resource, and a pool seldom has so few.
 MOST_FOR_ONE_CALL = 3
@@ -179,6 +181,11 @@ def _capacity_column(table: Table) -> int | None:
     if len(columns) > 1:
         problem = f"may be the capacity, and so may {table.headings[columns[0]].text!r}"
         raise table.doubt(columns[1], problem, "capacity", "ignore")
+    for column in [] if columns else table.having("maximum"):
+        if not table.headings[column].sure:
+            raise table.doubt(
+                column, "may be the capacity, or a plan's limit", "capacity", "maximum"
+            )
     return columns[0] if columns else None
 
 

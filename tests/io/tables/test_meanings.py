@@ -159,6 +159,8 @@ def test_revenue_per_call_is_spread_over_the_call(saved):
         ("job,load,coder,Utilisation\nshop,6,1,0.8\n", "D1", 6, ("coder",)),
         ("job,load,coder,Turnaround\n,,,days\nshop,6,1,3\n", "D1", 6, ("coder",)),
         ("job,load,coder,Max wait\nshop,6,1,3\n", "D1", 6, ("coder",)),
+        ("Ward,Max beds,Load\nElm,9,6\n", "B1", 6, ("Elm",)),
+        ("Ward,Beds,Demand,Stay (days)\nElm,9,6,3\n", "C1", 6, ("Elm",)),
         ("Ward,Pods,Load\nElm,9,6\n", "B1", 6, ("Elm",)),
         ("Ward,Open beds,Funded beds,Load\nElm,9,10,6\n", "C1", 6, ("Elm",)),
         ("Job,Staff,Jobs per day,Duration (days)\nshop,9,2,3\n", "B1", 6, ("shop",)),
