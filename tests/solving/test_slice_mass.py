@@ -60,7 +60,7 @@ def test_warm_starts_save_rounds_and_keep_the_answer(monkeypatch):
     losses = []
     for inner in ("correlated", cold):
         rounds.append(0)
-        losses.append(solve(graphs.ring(4, 30, 12, 6), inner).loss)
+        losses.append(solve(graphs.star(6, 30, 2, 5), inner).loss)
     assert losses[0] == pytest.approx(losses[1], rel=3e-3)
     assert rounds[0] < 0.9 * rounds[1]
 
