@@ -1,6 +1,11 @@
-"""Tables of each route's Poisson law, cut off at the most calls that fit."""
+"""Tables of each route's law of calls, cut off at the most calls that fit.
+
+A route that is offered rate(n) = a + b n Erlangs while it has n calls gives n the weight
+rate(0) rate(1) ... rate(n - 1) / n!. With b = 0 that is Poisson's law.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,21 +13,60 @@ from lossopt.errors import TooLargeError
 from lossopt.support.arrays import Floats, Ints, starts_of
 from lossopt.support.compilation import kernel
 
-from .presolve import Part
+from .presolve import UNDERFLOW, Part, most_sources
 
 MOST_ENTRIES = 60_000_000
+_ENDLESS = 2**60
 
 
-def table_ends(part: Part) -> Ints:
-    """The most calls of each route that fit, or past which its law underflows."""
+class CountTables(NamedTuple):
+    """Entry ``offsets[r] + m`` is for route r's count of calls N, when there is room for m.
+
+    Attributes:
+        offsets: Where each route's entries begin.
+        full: P(N = m), which is Erlang's B for a Poisson route.
+        cumulative: P(N <= m) in the longest table, from which N is drawn.
+        lost: The Erlangs that are refused, over the route's load.
+        offered: The Erlangs that are offered, over its load. Empty if all routes are Poisson.
+    """
+
+    offsets: Ints
+    full: Floats
+    cumulative: Floats
+    lost: Floats
+    offered: Floats
+
+
+def count_tables(base: Floats, slope: Floats, offsets: Ints) -> CountTables:
+    """The tables for routes that are offered ``base + slope * n``."""
+    full = _full_table(np.array(base), np.array(slope), offsets)
+    lost, offered = full, np.zeros(0)
+    if slope.any():
+        lost, offered = _arrival_tables(np.array(base), np.array(slope), offsets, full)
+    return CountTables(offsets, full, _cumulative_table(offsets, full), lost, offered)
+
+
+def erlang_table(load: Floats, offsets: Ints) -> Floats:
+    """B(load, m): the chance that a Poisson count that is cut off at m equals m."""
+    return _full_table(np.array(load), np.zeros(len(load)), offsets)
+
+
+def table_ends(part: Part, *, fitting: bool = True) -> Ints:
+    """The most calls that each route can have before its law underflows, and that are `fitting`."""
     starts, links, sizes = part.arrays()
     room = np.minimum.reduceat(part.capacity[links] // sizes, starts[:-1])
-    return np.minimum(room, _reach(part.load))
+    if not fitting:
+        room[:] = _ENDLESS
+    if part.slope is None:
+        return np.minimum(room, _reach(part.load, np.ones(len(room))))
+    reach = _reach(part.load, 1 / (1 - part.slope.clip(0)))
+    sources = most_sources(part.load, part.slope).clip(max=_ENDLESS).astype(np.int64)
+    return np.minimum(room, np.minimum(reach, sources))
 
 
-def table_starts(part: Part) -> Ints:
+def table_starts(part: Part, *, fitting: bool = True) -> Ints:
     """Where each route's entries for 0 to `table_ends` begin in a flat table."""
-    lengths = table_ends(part) + 1
+    lengths = table_ends(part, fitting=fitting) + 1
     if lengths.sum(dtype=np.float64) > MOST_ENTRIES:
         raise TooLargeError(
             f"sampling keeps a table entry for each number of calls on each route, at most "
@@ -31,53 +75,93 @@ def table_starts(part: Part) -> Ints:
     return starts_of(lengths)
 
 
-def poisson_weights(load: float, most: int) -> tuple[Floats, float]:
-    """load^n / n! for n to `most`, over the largest of them, and the log of that largest."""
-    mode = min(int(load), most)
-    above = np.cumprod(load / np.arange(mode + 1, most + 1))
-    below = np.cumprod(np.arange(mode, 0, -1) / (load or 1))[::-1]
-    log_top = mode * math.log(load) - math.lgamma(mode + 1) if mode else 0.0
-    return np.concatenate([below, [1.0], above]), log_top
+def poisson_weights(load: float, most: int, slope: float = 0.0) -> tuple[Floats, float]:
+    """The weights of 0 to `most` calls over the largest of them, and the log of that largest.
+
+    They are load^n / n!, or with a slope those of a route that is offered ``load + slope * n``.
+    """
+    growth = (load + slope * np.arange(most)).clip(0) / np.arange(1, most + 1)
+    mode = int(np.count_nonzero(growth >= 1))
+    above, below = np.cumprod(growth[mode:]), np.cumprod(1 / growth[:mode][::-1])[::-1]
+    return np.concatenate([below, [1.0], above]), float(np.log(growth[:mode]).sum())
 
 
 @kernel
-def _reach(load: Floats) -> Ints:
+def _reach(load: Floats, peakedness: Floats) -> Ints:
+    """The count that Chernoff's bound gives no chance in floating point."""
     result = np.ones(len(load), np.int64)
     for r in range(len(load)):
         if load[r] > 0:
-            n = load[r] + 40 * math.sqrt(load[r]) + 250
-            for _ in range(3):  # Newton's steps on Chernoff's bound stay above its root
-                n -= (n * math.log(n / load[r]) - n + load[r] - 750) / math.log(n / load[r])
-            result[r] = int(min(n + 2, 2.0**60)) if n > 0 else 2**60
+            exponent = UNDERFLOW * peakedness[r]
+            n = load[r] + math.sqrt(2 * exponent * load[r]) + exponent  # past the root
+            if peakedness[r] > 1:  # the tail is geometric, so no less will do
+                n += exponent
+            else:
+                for _ in range(3):  # Newton's steps stay past the root
+                    log_ratio = math.log(n) - math.log(load[r])
+                    n -= (n * log_ratio - n + load[r] - exponent) / log_ratio
+            result[r] = int(min(n + 2, float(_ENDLESS))) if n > 0 else _ENDLESS
     return result
 
 
 @kernel
-def erlang_table(load: Floats, offsets: Ints) -> Floats:
-    """B(load, m): the chance that a Poisson count that is cut off at m equals m."""
+def arrival_rate(base: float, slope: float, calls: int) -> float:
+    """The Erlangs offered with this many calls in progress."""
+    rate = base + slope * calls
+    return rate if rate > 1e-9 * base else 0.0  # rounding must not leave a last source
+
+
+@kernel
+def _full_table(base: Floats, slope: Floats, offsets: Ints) -> Floats:
     table = np.ones(offsets[-1])
-    for r in range(len(load)):
+    for r in range(len(base)):
         for k in range(offsets[r] + 1, offsets[r + 1]):
-            lost = load[r] * table[k - 1]
-            table[k] = lost / (k - offsets[r] + lost)
+            room = k - offsets[r]
+            lost = arrival_rate(base[r], slope[r], room - 1) * table[k - 1]
+            table[k] = lost / (room + lost)
     return table
 
 
 @kernel
-def cumulative_table(load: Floats, offsets: Ints) -> Floats:
-    """P(count <= m), given that the count is within the table."""
-    table = erlang_table(load, offsets)
-    for r in range(len(load)):
-        total = 1.0
-        for k in range(offsets[r + 1] - 1, offsets[r] - 1, -1):
-            table[k], total = total, total * (1 - table[k])
+def _cumulative_table(offsets: Ints, full: Floats) -> Floats:
+    table = np.ones(len(full))
+    for r in range(len(offsets) - 1):
+        for k in range(offsets[r + 1] - 1, offsets[r], -1):
+            table[k - 1] = table[k] * (1 - full[k])
+    return table
+
+
+@kernel
+def _arrival_tables(
+    base: Floats, slope: Floats, offsets: Ints, full: Floats
+) -> tuple[Floats, Floats]:
+    lost, offered = np.ones(len(full)), np.ones(len(full))
+    for r in range(len(base)):
+        load, mean = base[r] / (1 - slope[r]), 0.0
+        for k in range(offsets[r], offsets[r + 1]):
+            lost[k] = full[k]
+            if slope[r] != 0:
+                lost[k] *= arrival_rate(base[r], slope[r], k - offsets[r]) / load
+                offered[k] = mean = (1 - full[k]) * mean + lost[k]
+    return lost, offered
+
+
+@kernel
+def log_sum_table(base: Floats, slope: Floats, offsets: Ints, full: Floats) -> Floats:
+    """The log of the summed weights of 0 to m calls."""
+    table = np.zeros(len(full))
+    for r in range(len(base)):
+        for k in range(offsets[r] + 1, offsets[r + 1]):
+            room = k - offsets[r]
+            gain = arrival_rate(base[r], slope[r], room - 1) * full[k - 1] / room
+            table[k] = table[k - 1] + math.log1p(gain)
     return table
 
 
 @kernel
 def room_for(r: int, starts: Ints, links: Ints, sizes: Ints, free: Ints) -> int:
     """How many more calls of route r fit."""
-    room = 2**61
+    room = _ENDLESS
     for k in range(starts[r], starts[r + 1]):
         left = free[links[k]]
         room = min(room, left if sizes[k] == 1 else left // sizes[k])

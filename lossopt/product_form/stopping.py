@@ -1,68 +1,94 @@
-"""What the sampling methods share: when to stop, and how to report an unseen loss."""
+"""When a sampling method may stop, and what it says when it cannot get there."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from lossopt.errors import ConvergenceError
-from lossopt.model.network import Network
 from lossopt.model.result import Result
-from lossopt.support.arrays import Bools, Floats
+from lossopt.support import checks
+from lossopt.support.arrays import Amount, Bools, Floats
 
-from .presolve import Reduced
+from .presolve import NEVER_FITS, Reduced
 
 DEFAULT_TOLERANCE = 0.01
+# What a run never saw may still come three times in as long a run (the rule of three). Every
+# standard error allows for that: this many events are one standard error, and three are 1.96.
+UNSEEN_EVENTS = 3 / 1.96
+# Forecasts are rough, so a goal is given up only if it needs this many times the limit.
+_OUT_OF_REACH = 4.0
+# Sharing out the work well can cut one route's variance by about this factor.
+_MOST_URGENT = 100.0
 
 
 @dataclass(frozen=True)
-class Sample:
-    """Losses with their standard errors. `unseen` routes were never blocked in `size` draws."""
+class Goal:
+    """The precision that a run is to reach.
 
-    loss: Floats
-    stderr: Floats
-    unseen: Bools
-    size: float
+    Attributes:
+        tolerance: The most that sum(stderr) / sum(loss) may be.
+        wanted: From a result so far, the most that each route's standard error may be.
+        persistent: Whether to go on improving the answer when the goal is out of reach.
+    """
 
-    @property
-    def honest_stderr(self) -> Floats:
-        """An unseen loss is unknown, not 0: its interval reaches the rule of three's bound."""
-        return np.where(self.unseen, np.maximum(self.stderr, 3 / 1.96 / self.size), self.stderr)
+    tolerance: float | None = None
+    wanted: Callable[[Result], Floats] | None = None
+    persistent: bool = False
+
+    def needs(self, result: Result, reduced: Reduced) -> tuple[Floats, Floats]:
+        """By route: the factor by which the run must still grow, and how much that matters."""
+        stderr = result._noise
+        shortfall, urgency = np.zeros(len(stderr)), np.zeros(len(stderr))
+        if self.wanted is not None:
+            shortfall = _squared_ratio(stderr, self.wanted(result))
+            # A high power stands in for the maximum, which is what has to fall.
+            urgency = (shortfall.clip(max=_MOST_URGENT * max(1, np.median(shortfall)))) ** 3
+            urgency /= max(urgency.sum(), 1e-300)
+        if self.tolerance is not None and (reached := spread(result, reduced)) > self.tolerance:
+            factor = _squared_ratio(np.array(reached), np.array(self.tolerance))
+            shortfall = np.maximum(shortfall, factor * (stderr > self.tolerance * result.loss))
+            urgency += stderr / stderr.sum()
+        return shortfall, urgency
+
+    def hopeless(self, result: Result, shortfall: Floats, growth_left: float) -> Bools:
+        """The routes to give up on, when the run may grow by a factor of `growth_left` at most."""
+        beyond = shortfall > _OUT_OF_REACH * growth_left
+        if self.persistent:
+            return beyond & (result._noise >= result.loss)
+        return np.full(len(shortfall), beyond.any())
 
 
-def spread(reduced: Reduced, samples: list[Sample]) -> float:
-    """sum(stderr) / sum(loss) over the network's own routes."""
-    total = reduced.to_routes([sample.loss for sample in samples], never=0.0).sum()
-    noise = reduced.to_routes([sample.honest_stderr for sample in samples], never=0.0).sum()
-    return float(noise / max(total, 1e-300))
+def checked_route_tolerance(given: Amount | None) -> float | None:
+    return None if given is None else checks.amount(given, "route_tolerance", positive=True)
+
+
+def relative(route_tolerance: float | None) -> Callable[[Result], Floats] | None:
+    """`Goal.wanted` for a standard error of at most this share of each route's loss."""
+    if route_tolerance is None:
+        return None
+    return lambda result: route_tolerance * result.loss
+
+
+def _squared_ratio(stderr: Floats, wanted: Floats) -> Floats:
+    return (stderr / np.maximum(wanted, 1e-20 * stderr + 1e-305)) ** 2
+
+
+def spread(result: Result, reduced: Reduced) -> float:
+    """sum(stderr) / sum(loss), without the routes whose calls never fit."""
+    total, noise = result.loss[reduced.slot != NEVER_FITS].sum(), result._noise.sum()
+    return float(noise / max(total, 1e-20 * noise + 1e-305))
+
+
+def nothing_seen(result: Result, reduced: Reduced) -> bool:
+    """Whether all that the run knows of any loss is an upper bound."""
+    return bool((result._noise >= result.loss)[reduced.slot >= 0].all())
 
 
 def out_of_reach(method: str, reached: float, tolerance: float, instead: str) -> ConvergenceError:
     return ConvergenceError(
         f"{method!r} has sum(stderr) / sum(loss) = {reached:.3g} and would not reach the "
         f"tolerance {tolerance:g} within its limit; give a larger tolerance, or use {instead}"
-    )
-
-
-def sampled_result(
-    network: Network,
-    method: str,
-    reduced: Reduced,
-    samples: list[Sample],
-    iterations: int,
-    log_normaliser: float | None = None,
-) -> Result:
-    loss = reduced.to_routes([sample.loss for sample in samples])
-    stderr = reduced.to_routes([sample.honest_stderr for sample in samples], never=0.0)
-    unseen = reduced.to_routes([sample.unseen.astype(np.float64) for sample in samples], never=0.0)
-    return Result(
-        network=network,
-        method=method,
-        loss=loss,
-        stderr=stderr,
-        upper_bound=np.minimum(loss + 1.96 * stderr, 1.0),
-        log_normaliser=log_normaliser,
-        iterations=iterations,
-        notes=unseen_note(int(unseen.sum())),
     )
 
 

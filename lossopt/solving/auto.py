@@ -1,96 +1,182 @@
-"""The method `auto`: the truth where it is cheap, and else the quickest answer that holds up."""
+"""The method `auto`: the truth where it is cheap, and else a sample with standard errors."""
 
 import contextlib
 import dataclasses
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lossopt.errors import ConvergenceError, LossoptWarning, TooLargeError
-from lossopt.estimators import exact
+from lossopt.estimators.exact.cheapest_sum import MOST_WORK, PartSum, exact_result
+from lossopt.model.features import features_of
 from lossopt.model.network import Network
 from lossopt.model.result import Result
+from lossopt.product_form.answers import Answer, named_routes
+from lossopt.product_form.presolve import Reduced, presolve
+from lossopt.product_form.stopping import Goal, checked_route_tolerance, relative
+from lossopt.support.arrays import Amount
 
-# About two seconds of `exact`, and half a minute of `gibbs`.
+if TYPE_CHECKING:
+    from lossopt.estimators.sampling.sampler import Outcome
+
+# Work is counted in nanoseconds of one core, roughly. An exact sum this cheap is always taken.
 CHEAP_WORK = 2e9
-_GIBBS_UPDATES = 1e9
-# `correlated` is trusted to ACCURACY if both of these hold; docs/methods.md says why.
-ACCURACY = 0.03
-MOST_CORRELATION = 0.9
-MOST_CORRECTION = 0.04
+# What is spent on a network with no tolerance given: on sampling, and if that falls short, on
+# an exact sum.
+BUDGET = 1e10
+# Two such standard errors make 3%.
+ROUTE_TOLERANCE = 0.015
+# Even the shortest sample may pass the budget. Up to this factor, it still beats an approximation.
+_OVERRUN = 3
 
 
-def solve(network: Network, seed: int = 0, tolerance: float | None = None) -> Result:
-    if network.routing is not None or network.admission is not None:
-        return _under_policy(network, seed, tolerance)
+def solve(
+    network: Network,
+    seed: int = 0,
+    tolerance: float | None = None,
+    route_tolerance: Amount | None = None,
+) -> Result:
+    """Each independent part by `exact` where that is cheap, and else by `insertion`.
+
+    With no tolerance given, it samples until each route's standard error is at most 1.5% of its
+    loss. If about ten seconds' work is not enough, a note names the routes that fall short. Only
+    a network that is too large to sample gets an approximation, with a warning. Under routing,
+    admission control, a profile or continuity it is `exact` where that is cheap, else `simulate`.
+
+    Args:
+        network: A network with capacities.
+        seed: Fixes a sampled answer, whatever the number of cores.
+        tolerance: The most that sum(stderr) / sum(loss) may be. If it cannot be met, that is an
+            error.
+        route_tolerance: The most that any route's stderr / loss may be, likewise.
+    """
+    route_tolerance = checked_route_tolerance(route_tolerance)
+    if not features_of(network) <= {"bursts"}:
+        return _without_product_form(network, seed, tolerance, route_tolerance)
+    reduced = presolve(network, every_link=True)
+    known = _cheap_sums(reduced)
+    if len(known) == len(reduced.parts):
+        return exact_result(network, reduced, [known[key] for key in sorted(known)])
+
+    strict = tolerance is not None or route_tolerance is not None
+    goal = Goal(wanted=relative(ROUTE_TOLERANCE), persistent=True)
+    if strict:
+        goal = Goal(tolerance, relative(route_tolerance))
+    most_work = MOST_WORK if strict else BUDGET
+    outcome = None
     with contextlib.suppress(TooLargeError):
-        return exact.within(network, CHEAP_WORK)
-    from lossopt.estimators.fixed_point import correlated, erlang
-    from lossopt.estimators.sampling import gibbs
-
-    estimate = None
-    if tolerance is None or tolerance >= ACCURACY:
-        with contextlib.suppress(TooLargeError, ConvergenceError):
-            estimate = correlated.solve(network)
-            if _is_reliable(estimate, correlated.solve_knapsack(network)):
-                return estimate
-    try:
-        if tolerance is not None:
-            sampled = gibbs.solve(network, seed, tolerance)
-        else:
-            # With few routes the errors do not average out, and sweeps are cheap.
-            usual = 0.005 if network.n_routes <= 40 else 0.01
-            sampled = gibbs.within(network, seed, usual, _GIBBS_UPDATES)
-        if sampled.stderr is not None and sampled.stderr.sum() < sampled.loss.sum():
-            return sampled
-        reason = "losses are too rare to sample"
-    except (TooLargeError, ConvergenceError):
-        reason = "sampling would take too long"
+        outcome = _sample(_Job(network, reduced, known, seed), goal, most_work)
+    if outcome is not None and outcome.met and outcome.mixed:
+        return outcome.result
     with contextlib.suppress(TooLargeError):
-        return exact.solve(network)
-    if tolerance is not None:
+        return exact_result(network, reduced, _all_sums(reduced, known, most_work))
+    if strict:
         raise ConvergenceError(
-            f"no method meets the tolerance {tolerance:g}: the network is too large for 'exact', "
-            f"and {reason}. Give a larger tolerance, or none for an unchecked estimate"
+            "no method meets the tolerance: the network is too large for 'exact', and sampling "
+            "would take too long. Give a larger tolerance, or none for the best that comes quickly"
         )
-    return _unchecked(estimate or erlang.solve(network), reason)
+    return _approximate(network, reduced, known) if outcome is None else _with_doubts(outcome)
 
 
-def _is_reliable(estimate: Result, uncorrected: Result) -> bool:
-    """Whether no two links carry nearly the same traffic, and the correction for that is small."""
-    from lossopt.product_form.presolve import presolve
-
-    if (
-        np.abs(estimate.loss - uncorrected.loss).sum()
-        > MOST_CORRECTION * estimate.loss[estimate.loss < 1].sum()
-    ):
-        return False
-    for part in presolve(estimate.network).parts:
-        usage = part.usage.astype(np.float64)
-        spread = ((usage * part.load) @ usage.T).tocoo()
-        deviation = np.sqrt(spread.diagonal())
-        correlation = spread.data / (deviation[spread.row] * deviation[spread.col])
-        if correlation[spread.row != spread.col].max(initial=0) > MOST_CORRELATION:
-            return False
-    return True
+@dataclasses.dataclass(frozen=True)
+class _Job:
+    network: Network
+    reduced: Reduced
+    known: dict[int, Answer]
+    seed: int
 
 
-def _under_policy(network: Network, seed: int, tolerance: float | None) -> Result:
-    from lossopt import simulation
-
-    if network.routing is None:
-        from lossopt.admission import evaluate
-
+def _cheap_sums(reduced: Reduced) -> dict[int, Answer]:
+    """The exact answers, by position, of as many parts as `CHEAP_WORK` pays for."""
+    plans = {}
+    for key, part in enumerate(reduced.parts):
         with contextlib.suppress(TooLargeError):
-            return evaluate(network)
-    return simulation.solve(network, seed=seed, tolerance=tolerance)
+            plans[key] = PartSum(part, CHEAP_WORK)
+    keys = sorted(plans, key=lambda key: plans[key].work)
+    affordable = np.cumsum([plans[key].work for key in keys]) <= CHEAP_WORK
+    return {key: plans[key].run() for key in keys[: affordable.sum()]}
 
 
-def _unchecked(estimate: Any, reason: str) -> Result:
-    note = (
-        f"This estimate may be off by more than {ACCURACY:.0%}: the network is too large for "
-        f"'exact', and {reason}."
+def _all_sums(reduced: Reduced, known: dict[int, Answer], most_work: float) -> list[Answer]:
+    plans = {}
+    for key, part in enumerate(reduced.parts):
+        if key not in known:
+            plans[key] = PartSum(part, most_work)
+            most_work -= plans[key].work
+    return [known.get(key) or plans[key].run() for key in range(len(reduced.parts))]
+
+
+def _sample(job: _Job, goal: Goal, most_work: float) -> "Outcome | None":
+    from lossopt.estimators.sampling.chains import least_work
+    from lossopt.estimators.sampling.sampler import Sampler
+
+    parts = [part for key, part in enumerate(job.reduced.parts) if key not in job.known]
+    if sum(map(least_work, parts)) > _OVERRUN * most_work:
+        return None
+    return Sampler(job.network, job.reduced, "insertion", job.seed, job.known).run(goal, most_work)
+
+
+def _with_doubts(outcome: "Outcome") -> Result:
+    result, notes = outcome.result, []
+    if (short := result._noise > ROUTE_TOLERANCE * result.loss).any():
+        notes.append(
+            f"The work ran out with {named_routes(result.network, short)} short of a standard "
+            f"error of {ROUTE_TOLERANCE:.1%} of the loss. See `stderr`, or give a route_tolerance."
+        )
+    if not outcome.mixed:
+        notes.append("The chains moved slowly, so the standard errors may be too small.")
+    return dataclasses.replace(result, notes=(*notes, *result.notes))
+
+
+def _approximate(network: Network, reduced: Reduced, known: dict[int, Answer]) -> Result:
+    """The best approximation that can take the network, with the parts that were summed."""
+    from lossopt.estimators.fixed_point import correlated, erlang
+
+    if features_of(network):
+        estimate = correlated.solve_knapsack(network)
+    else:
+        try:
+            estimate = correlated.solve(network)
+        except (TooLargeError, ConvergenceError):
+            estimate = erlang.solve(network)
+    summed = reduced.to_routes(
+        [
+            known[key].loss if key in known else np.full(len(part.load), np.nan)
+            for key, part in enumerate(reduced.parts)
+        ]
     )
-    warnings.warn(note, LossoptWarning, stacklevel=4)
-    return dataclasses.replace(estimate, notes=(*estimate.notes, note))
+    note = (
+        f"This is an approximation by {estimate.method!r}, and may be off by more than 3%: the "
+        "network is too large both to sum and to sample."
+    )
+    warnings.warn(note, LossoptWarning, stacklevel=5)
+    loss = np.where(np.isnan(summed), estimate.loss, summed)
+    return dataclasses.replace(estimate, loss=loss, notes=(*estimate.notes, note))
+
+
+def _without_product_form(
+    network: Network, seed: int, tolerance: float | None, route_tolerance: float | None
+) -> Result:
+    from lossopt.admission import evaluate
+    from lossopt.dynamics import chain
+    from lossopt.simulation import replications
+
+    features = features_of(network)
+    with contextlib.suppress(TooLargeError):
+        if features == {"admission"}:
+            return evaluate(network)
+        if "continuity" not in features:
+            return chain.within(network, CHEAP_WORK)
+    result = replications.solve(network, seed=seed, tolerance=tolerance)
+    while route_tolerance and (short := result._noise > route_tolerance * result.loss).any():
+        # Aim a little past the need, but trust a short run's errors only so far.
+        ratio = result._noise[short] / (route_tolerance * result.loss[short]).clip(1e-100)
+        calls = result.iterations * min(1.3 * ratio.max() ** 2, 20)
+        if calls > replications.MOST_CALLS / 10:
+            raise ConvergenceError(
+                f"'simulate' would not bring {named_routes(network, short)} to the "
+                f"route_tolerance {route_tolerance:g} within its limit; give a larger one"
+            )
+        result = replications.solve(network, seed=seed, calls=calls)
+    return result

@@ -7,25 +7,34 @@ the differences B(k) - B(k + e_j) can be carried back beside B, as sums of posit
 
 Routes run at x = load exp(-A'y), and closing link j weights its idle units by exp(-y_j idle).
 That tilt changes no ratio, and keeps the tables in range at any load.
+
+A route whose arrivals are not Poisson sees the network at its own rate, which moves with its
+calls. Its loss comes from a table T in which the weight of n such calls is multiplied by that rate.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from lossopt.product_form.kelly_newton import rough_prices
+from lossopt.link.occupancy import refusal
 from lossopt.product_form.poisson_tables import poisson_weights, table_ends
 from lossopt.product_form.presolve import Part
+from lossopt.product_form.tilt import rough_tilt
 from lossopt.support.arrays import Floats, Ints
 from lossopt.support.compilation import kernel
 from lossopt.support.progress import report
 
 from .elimination_order import Bucket, find_order
+from .sums import Sums
 
 # Below this loss, 1 - accepted has lost more than four digits.
 _CANCELS = 1e-4
 _FORWARD, _BACKWARD, _INNER = 0, 1, 2
+# A table is rescaled only when its peak leaves this range, since that takes a pass over it.
+_LEAST_PEAK, _MOST_PEAK = 1e-20, 1e20
+_CELLS_A_CALL = 200_000_000  # so that Ctrl-C is heard
 
 
 @dataclass(frozen=True)
@@ -37,18 +46,23 @@ class Elimination:
     watch: int
     work: float
 
-    def run(self) -> tuple[Floats, float, Floats]:
-        """The losses, log G, and the law of the watched link."""
+    def run(self) -> Sums:
         tables = _Tables(self.part, self.buckets)
-        loss, law = tables.backward(self.watch, differences=False)
-        if self.watch < 0 and loss.min() < _CANCELS:
-            loss, law = tables.backward(self.watch, differences=True)
-        return loss, tables.log_normaliser, law
+        sums = tables.backward(self.watch, differences=False)
+        if self.watch < 0 and tables.least_chance < _CANCELS:
+            sums = tables.backward(self.watch, differences=True)
+        return sums
 
 
 def plan_elimination(part: Part, watch: int = -1) -> Elimination | None:
     order = find_order(part)
-    return None if order is None else Elimination(part, order[0], watch, 3 * order[1])
+    if order is None:
+        return None
+    buckets, forward_work = order
+    passes = 3.0  # forward, and backward with or without differences
+    if part.slope is not None:  # each such route is left out of its bucket in turn, by halves
+        passes += 2 + math.log2(max(np.count_nonzero(part.slope[list(b.routes)]) for b in buckets))
+    return Elimination(part, buckets, watch, passes * forward_work)
 
 
 @dataclass(frozen=True)
@@ -63,8 +77,13 @@ class _Tables:
     def __init__(self, part: Part, buckets: list[Bucket]) -> None:
         self.part, self.buckets = part, buckets
         self.arrays, self.most = part.arrays(), table_ends(part)
-        self.y, self.x = rough_prices(part)
+        self.base, self.slope = part.arrivals()
+        self.y, self.kept = rough_tilt(part)
+        self.least_chance = 1.0
+        self.by_link = part.usage.tocsr()
         self.log_normaliser = float(self.y @ part.capacity)
+        # By bucket: T before the routes that are not Poisson, T, and T with the link summed out.
+        self.poisson: list[Floats] = []
         self.full: list[Floats] = []
         self.closed: list[Floats] = []
         self.merged: list[list[Floats]] = []
@@ -81,34 +100,85 @@ class _Tables:
             own = self._laid_out(child, bucket)
             table = _convolve(table, _points(own), shape) if table.size > 1 else own
             table = self._rescaled(table)
-        for r in bucket.routes:
-            factor, log_scale = self._route(r, bucket)
-            self.log_normaliser += log_scale
-            table = self._rescaled(_convolve(table, factor, shape))
+        for bursty in (False, True):
+            if bursty:
+                self.poisson.append(table)
+            for r in self._routes(bucket, bursty=bursty):
+                factor, log_scale = self._route(r, bucket)
+                self.log_normaliser += log_scale
+                table = self._rescaled(_convolve(table, factor, shape))
         self.full.append(table)
         self.closed.append(np.tensordot(self._idle_weight(bucket)[: len(table)], table, 1))
         if len(shape) == 1:
             self.log_normaliser += math.log(self.closed[-1])
 
-    def backward(self, watch: int, *, differences: bool) -> tuple[Floats, Floats]:
+    def backward(self, watch: int, *, differences: bool) -> Sums:
         """B is row 0 of a stack of tables; row 1 + i is its difference along axis i, if asked."""
-        loss, law = np.empty(len(self.x)), np.zeros(0)
+        n_routes, refused = len(self.base), np.zeros(len(self.y))
+        sums = Sums(
+            np.empty(n_routes), np.ones(n_routes), refused, self.log_normaliser, np.zeros(0)
+        )
         above: dict[int, Floats] = {}
         for b in reversed(range(len(self.buckets))):
             report("Summing out links", 1 - b / len(self.buckets) / 2)
             bucket, table = self.buckets[b], self.full[b]
             stack = self._opened(above.pop(b, np.ones(1)), bucket, differences)
-            total = _overlap(table, stack[0], np.zeros((1, table.ndim), np.int64))[0]
-            if bucket.axes[0] == watch:
-                joint = table * stack[0][tuple(map(slice, table.shape))]
-                law = joint.reshape(len(table), -1).sum(axis=1) / total
-            for r in bucket.routes:
-                loss[r] = self._loss(self._usage(r, bucket), bucket, table, stack, total)
+            law = _first_axis(table, stack[0])
+            total, j = law.sum(), bucket.axes[0]
+            refused[j] += self._poisson_refused(j, law / total)
+            if j == watch:
+                sums = sums._replace(law=law / total)
+            for r in self._routes(bucket, bursty=False):
+                sums.loss[r] = self._loss(self._usage(r, bucket), bucket, table, stack, total)
+            bursty = self._routes(bucket, bursty=True)
+            for r, others in self._each_left_out(bursty, bucket, self.poisson[b]):
+                self._add_bursty(r, bucket, others, stack, sums)
             if bucket.children:
                 for r in bucket.routes:
                     stack = _correlate(stack, self._route(r, bucket)[0])
                 above.update(self._handed_down(b, stack))
-        return loss, law
+        return sums
+
+    def _routes(self, bucket: Bucket, *, bursty: bool) -> list[int]:
+        return [r for r in bucket.routes if (self.slope[r] != 0) == bursty]
+
+    def _poisson_refused(self, j: int, law: Floats) -> float:
+        """Poisson arrivals see the link's law over time."""
+        on = slice(self.by_link.indptr[j], self.by_link.indptr[j + 1])
+        routes, sizes = self.by_link.indices[on], self.by_link.data[on]
+        return float((self.part.load[routes] * (self.slope[routes] == 0)) @ refusal(law, sizes))
+
+    def _each_left_out(
+        self, routes: Sequence[int], bucket: Bucket, table: Floats
+    ) -> Iterator[tuple[int, Floats]]:
+        """Each route, with the table after all the other routes are added, up to a factor."""
+        if len(routes) <= 1:
+            yield from ((r, table) for r in routes)
+            return
+        shape, half = self.part.capacity[list(bucket.axes)] + 1, len(routes) // 2
+        for left_out, added in ((routes[:half], routes[half:]), (routes[half:], routes[:half])):
+            grown = table
+            for r in added:
+                grown = _convolve(grown, self._route(r, bucket)[0], shape)
+                grown /= grown.max()
+            yield from self._each_left_out(left_out, bucket, grown)
+
+    def _add_bursty(
+        self, r: int, bucket: Bucket, others: Floats, stack: Floats, sums: Sums
+    ) -> None:
+        shape, usage = self.part.capacity[list(bucket.axes)] + 1, self._usage(r, bucket)
+        factor = self._route(r, bucket)[0]
+        rate = (self.base[r] + self.slope[r] * np.arange(len(factor.values))).clip(0)
+        seen = _convolve(others, _Factor(factor.points, factor.values * rate), shape)
+        total = _first_axis(seen, stack[0]).sum()
+        erlangs = total / _first_axis(_convolve(others, factor, shape), stack[0]).sum()
+        sums.offered[r] = erlangs / self.part.load[r]
+        sums.loss[r] = self._loss(usage, bucket, seen, stack, total)
+        for i in np.flatnonzero(usage).tolist():
+            on_link = usage * (np.arange(len(usage)) == i)
+            sums.refused[bucket.axes[i]] += erlangs * self._loss(
+                on_link, bucket, seen, stack, total
+            )
 
     def _handed_down(self, b: int, stack: Floats) -> dict[int, Floats]:
         """Each child's backward stack: this one, with the other children's tables summed in."""
@@ -134,6 +204,7 @@ class _Tables:
             return float(_overlap(table, stack[row], shifts) @ tilt / total)
 
         loss = 1 - share(0, a[None])
+        self.least_chance = min(self.least_chance, loss)
         if len(stack) == 1 or loss >= _CANCELS:
             return loss
         # Add the call one unit at a time; it is lost at exactly one of them.
@@ -149,9 +220,10 @@ class _Tables:
         stack = closed[:, None] * idle.reshape(-1, *[1] * (closed.ndim - 1))
         if not differences:
             return stack
-        brim = np.zeros_like(stack[:1])
-        brim[0, -1] = closed[0]
-        return np.concatenate([stack[:1], brim, stack[1:]])
+        # One more unit on the newly opened link is refused only in its last state, when it is full.
+        when_full = np.zeros_like(stack[:1])
+        when_full[0, -1] = closed[0]
+        return np.concatenate([stack[:1], when_full, stack[1:]])
 
     def _idle_weight(self, bucket: Bucket) -> Floats:
         j = bucket.axes[0]
@@ -173,17 +245,24 @@ class _Tables:
         return usage
 
     def _route(self, r: int, bucket: Bucket) -> tuple[_Factor, float]:
-        weights, log_scale = poisson_weights(self.x[r], self.most[r])
-        return _Factor(
-            np.outer(np.arange(len(weights)), self._usage(r, bucket)), weights
-        ), log_scale
+        base, slope = self.base[r] * self.kept[r], self.slope[r] * self.kept[r]
+        weights, log_scale = poisson_weights(base, self.most[r], slope)
+        points = np.outer(np.arange(len(weights)), self._usage(r, bucket))
+        return _Factor(points, weights), log_scale
 
     def _rescaled(self, table: Floats) -> Floats:
         peak = table.max()
-        if 1e-20 < peak < 1e20:
+        if _LEAST_PEAK < peak < _MOST_PEAK:
             return table
         self.log_normaliser += math.log(peak)
         return table / peak
+
+
+def _first_axis(table: Floats, other: Floats) -> Floats:
+    """table * other, summed over all axes but the first, at the length that `other` has there."""
+    sums, axes = np.zeros(len(other)), list(range(table.ndim))
+    sums[: len(table)] = np.einsum(table, axes, other[tuple(map(slice, table.shape))], axes, [0])
+    return sums
 
 
 def _points(table: Floats) -> _Factor:
@@ -205,7 +284,7 @@ def _correlate(stack: Floats, factor: _Factor, box: Ints | None = None) -> Float
     for row, source in zip(result, stack, strict=True):
         _shifted(_BACKWARD, row, source, factor.points, factor.values)
     peak = result[0].max()
-    return result if 1e-20 < peak < 1e20 else result / peak
+    return result if _LEAST_PEAK < peak < _MOST_PEAK else result / peak
 
 
 def _overlap(table: Floats, other: Floats, shifts: Ints) -> Floats:
@@ -217,8 +296,7 @@ def _overlap(table: Floats, other: Floats, shifts: Ints) -> Floats:
 
 def _shifted(mode: int, near: Floats, far: Floats, points: Ints, values: Floats) -> None:
     shapes = np.array(near.shape), np.array(far.shape)
-    # In slices, so that Ctrl-C is heard.
-    step = max(1, 200_000_000 // near.size)
+    step = max(1, _CELLS_A_CALL // near.size)
     for at in range(0, len(values), step):
         some = slice(at, at + step)
         _pair_cells(mode, near.reshape(-1), far.reshape(-1), *shapes, points[some], values[some])

@@ -10,6 +10,9 @@ from lossopt.product_form.poisson_tables import table_ends
 from lossopt.product_form.presolve import Part
 
 MOST_CELLS = 1e8
+# In multiplications: an order cheaper than the first is not worth a second search, and the
+# second is what Python takes to set up one route's convolution.
+_CHEAP_ORDER, _ROUTE_WORK = 1e7, 3e4
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ def find_order(part: Part) -> tuple[list[Bucket], float] | None:
     uses = [links[a:b].tolist() for a, b in zip(starts[:-1], starts[1:], strict=True)]  # noqa: RUF007
     most = (table_ends(part) * (part.load > 0)).tolist()
     best = _greedy(uses, side, most, sweep=False)
-    if best is None or best[1] > 1e7:
+    if best is None or best[1] > _CHEAP_ORDER:
         other = _greedy(uses, side, most, sweep=True)
         if best is None or (other is not None and other[1] < best[1]):
             return other
@@ -69,6 +72,7 @@ def _greedy(
         children = sorted(tables_on[j], key=lambda t: -cells(buckets[t].axes[1:]))
         routes = sorted(routes_on[j], key=lambda r: (len(uses[r]), r))
         stored += known * max(1, len(children))
+        # The backward pass holds two stacks, each of a table and its differences.
         if stored + 2 * known * (len(near[j]) + 1) > MOST_CELLS:
             return None
         held: set[int] = set()
@@ -79,7 +83,8 @@ def _greedy(
             for i in axes:
                 tables_on[i].discard(child)
         for r in routes:
-            work += known * (3 + most[r] / (len(uses[r]) + 1)) + 3e4
+            # A few passes, and one for each count of calls over the simplex in which it fits.
+            work += known * (3 + most[r] / (len(uses[r]) + 1)) + _ROUTE_WORK
             for i in uses[r]:
                 routes_on[i].discard(r)
         others = sorted(near[j] - {j}, key=lambda i: (side[i], i))

@@ -65,9 +65,9 @@ def test_both_sums_match_enumeration_in_every_digit(planner, strain):
         reduced = presolve(net)
         found = [planner(part).run() for part in reduced.parts]
         np.testing.assert_allclose(
-            reduced.to_routes([f[0] for f in found]), enumerate_loss(net), rtol=1e-9
+            reduced.to_routes([f.loss for f in found]), enumerate_loss(net), rtol=1e-9
         )
-        log_g = reduced.log_normaliser([f[1] for f in found], net.load)
+        log_g = reduced.log_normaliser([f.log_normaliser for f in found], net)
         assert log_g == pytest.approx(enumerate_law(net)[1], abs=1e-10)
 
 
@@ -116,5 +116,5 @@ def test_huge_loads_do_not_overflow():
 
 
 def test_a_wide_network_is_refused_with_advice():
-    with pytest.raises(TooLargeError, match="'correlated', 'gibbs'"):
+    with pytest.raises(TooLargeError, match="'insertion' or 'correlated'"):
         solve(graphs.full_mesh(9, 100, 30, 5), "exact")

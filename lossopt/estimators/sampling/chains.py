@@ -1,0 +1,203 @@
+"""Several Gibbs chains on one independent part, with or without insertion walks."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from lossopt.errors import TooLargeError
+from lossopt.numerics.random_streams import stream
+from lossopt.product_form.answers import Answer, link_blocking
+from lossopt.product_form.poisson_tables import count_tables, log_sum_table, table_starts
+from lossopt.product_form.presolve import Part
+from lossopt.product_form.stopping import UNSEEN_EVENTS
+from lossopt.product_form.tilt import rough_tilt
+from lossopt.support.arrays import Floats, Ints, starts_of, sum_by
+from lossopt.support.cores import on_cores
+
+from .batch_means import Estimate, estimate, standard_errors
+from .crossings import crossings_of, links_of, routes_of, unsigned
+from .excursions import find_excursions, no_excursions
+from .link_models import link_models
+from .sweeps import OFFERED, Chain, Layout, admit, run_sweeps
+from .walks import Tally, guide_for, no_guide
+
+# A fixed number, spread over the cores, so that the answer is the same on every machine.
+CHAINS = 8
+# When a chain has this many batches, pairs of them merge. The first is always burn-in.
+_BATCHES = 16
+_FIRST_BATCHES = _BATCHES // 2 + 1
+_SHORTEST_BATCH, _LONGEST_FIRST_BATCH = 16, 512
+_MOST_MEMORY = 0.3
+# Work is in nanoseconds of one core, roughly, and is counted so that no clock sways an answer.
+_FIRST_WORK, _WORK_A_CALL, _WORTH_THREADS = 4e6, 3e8, 1e6
+_SWEEP_WORK, _ROUTE_WORK, _ENTRY_WORK = 100, 20, 2
+_FEWEST_WALKS, _MOST_WALKS = 0.1, 30.0
+_ROUTES_A_BLOCK = 4096
+
+
+def least_work(part: Part) -> float:
+    """About what the shortest run with walks costs."""
+    return 2.0 * CHAINS * _FIRST_BATCHES * _SHORTEST_BATCH * _sweep_work(part)
+
+
+def _sweep_work(part: Part) -> float:
+    return _SWEEP_WORK + _ROUTE_WORK * len(part.load) + _ENTRY_WORK * part.usage.nnz
+
+
+class Chains:
+    """Chains that run for as long as the caller asks. `key` sets parts' random numbers apart."""
+
+    def __init__(self, part: Part, seed: int, key: int, *, walks: bool) -> None:
+        offsets = table_starts(part)
+        price, kept = rough_tilt(part)
+        self._part, self._layout = part, _layout(part, offsets, price, walks)
+        self._link = links_of(self._layout.crossings)
+        has_excursions = len(self._layout.excursions.routes) > 0
+        # Where there are excursions, only a walk can add the call that they make room for.
+        self._walks_a_sweep = np.ones(len(part.capacity) if walks or has_excursions else 0)
+        self._states_a_sweep = 1 + has_excursions
+        self._sweep_work = self._states_a_sweep * (
+            _sweep_work(part) + 3 * _ENTRY_WORK * len(self._layout.excursions.routes)
+        )
+        rows = OFFERED + (has_excursions or part.slope is not None)
+        self._sums = np.zeros((CHAINS, _BATCHES, rows, len(part.load)))
+        base, slope = part.arrivals()
+        carried = base * kept / (1 - slope * kept)
+        self._chains = [self._start(carried, (seed, key, c)) for c in range(CHAINS)]
+        length = _FIRST_WORK / (CHAINS * _FIRST_BATCHES * self._work_a_sweep())
+        self._length = int(np.clip(length, _SHORTEST_BATCH, _LONGEST_FIRST_BATCH))
+        self._done = 0
+        self.mixed = False
+
+    @property
+    def sweeps(self) -> int:
+        return CHAINS * self._done
+
+    @property
+    def work(self) -> float:
+        return self.sweeps * self._sweep_work + self._total("work").sum()
+
+    def plan(self, more_work: float) -> int:
+        """The sweeps for each chain that cost about this much, and end with a whole batch."""
+        end = max(self._done + more_work / CHAINS / self._work_a_sweep(), self._done + 1)
+        length = self._length
+        while end > _BATCHES * length:
+            length *= 2
+        return max(math.ceil(end / length), _FIRST_BATCHES) * length - self._done
+
+    def advance(self, sweeps: int) -> int:
+        """Make some of these sweeps, few enough for Ctrl-C to be heard. Returns how many."""
+        if self._done == _BATCHES * self._length:
+            for sums in self._sums:
+                sums[: _BATCHES // 2] = sums[::2] + sums[1::2]
+                sums[_BATCHES // 2 :] = 0
+            self._length *= 2
+        work = CHAINS * self._work_a_sweep()
+        count = min(sweeps, _BATCHES * self._length - self._done, math.ceil(_WORK_A_CALL / work))
+
+        def run(chain: Chain) -> None:
+            run_sweeps(self._layout, chain, self._walks_a_sweep, self._done, count, self._length)
+
+        on_cores(run, self._chains, worth_threads=count * work > _WORTH_THREADS)
+        self._done += count
+        return count
+
+    def answer(self) -> Answer:
+        """The estimate so far. It also sets `mixed`: whether the batches have grown long enough."""
+        batches, n_routes = self._done // self._length, len(self._part.load)
+        count = CHAINS * (batches - 1)
+        # A route that is alone has no others to leave it an unforeseen amount of room.
+        unseen_plain = UNSEEN_EVENTS / (count * self._length) if n_routes > 1 else 0.0
+        unseen_walked = self._unseen_by_walks() if self._walks_a_sweep.size else None
+        blocks = []
+        for first in range(0, n_routes, _ROUTES_A_BLOCK):
+            block = slice(first, first + _ROUTES_A_BLOCK)
+            means = self._sums[:, 1:batches, :, block] / self._length
+            unseen = None if unseen_walked is None else unseen_walked[block]
+            blocks.append(estimate(means, unseen_plain, unseen))
+        found = self._found = Estimate(*map(np.concatenate, zip(*blocks, strict=True)))
+        self._stderr, memory = standard_errors(found, count)
+        self.mixed = memory <= _MOST_MEMORY
+        return Answer(
+            loss=found.loss,
+            offered=found.offered,
+            stderr=self._stderr,
+            link_blocking=link_blocking(self._part, self._refused(), found.offered),
+        )
+
+    def steer(self, urgency: Floats) -> None:
+        """Share out the walks so that sum(urgency * (stderr / its last value)^2) falls soonest.
+
+        By Neyman's rule, a link gets walks as the root of one walk's variance over its cost.
+        """
+        if not self._walks_a_sweep.size or not urgency.any():
+            return
+        route, found = self._layout.crossings.routes, self._found
+        walks = self._total("walks").clip(1)
+        size = self._layout.guide.scale * (found.inserted / self._stderr.clip(1e-300))[route]
+        squares = (self._total("squares") + 1) * size.clip(max=1e100) ** 2
+        variance = sum_by(self._link, urgency[route] * squares) / walks
+        cost = self._total("work").clip(1) / walks
+        # What the walks do not explain is the chain's own variance, which more walks cannot cut.
+        of_chain = max(urgency.sum() - (variance / walks).sum(), 0.3 * urgency.sum()) * self.sweeps
+        walks_a_sweep = np.sqrt(variance / cost / (of_chain / self._sweep_work))
+        self._walks_a_sweep = walks_a_sweep.clip(_FEWEST_WALKS, _MOST_WALKS)
+
+    def _start(self, carried: Floats, keys: tuple[int, int, int]) -> Chain:
+        part, rng = self._part, np.random.default_rng(keys)
+        most = np.diff(self._layout.tables.offsets[: len(carried) + 1]) - 1
+        wanted, free = np.minimum(rng.poisson(carried), most), np.array(part.capacity)
+        calls = admit(self._layout.routes, free, wanted, unsigned(rng.permutation(len(wanted))))
+        n_crossings = part.usage.nnz if self._walks_a_sweep.size else 0
+        tally = Tally(np.zeros(n_crossings), *np.zeros((3, len(free))))
+        return Chain(calls, free, stream(*keys), self._sums[keys[2]], np.zeros(len(free)), tally)
+
+    def _total(self, name: str) -> Floats:
+        return np.sum([getattr(chain.tally, name) for chain in self._chains], axis=0)
+
+    def _work_a_sweep(self) -> float:
+        if not self._walks_a_sweep.size:
+            return self._sweep_work
+        # Until it is measured, a link's walk is taken to cost its share of a sweep.
+        cost = (self._total("work") + self._sweep_work / len(self._walks_a_sweep)) / (
+            self._total("walks") + 1
+        )
+        return self._sweep_work + self._states_a_sweep * float(cost @ self._walks_a_sweep)
+
+    def _unseen_by_walks(self) -> Floats:
+        """By route: the allowance for walks that would have reached it, but were never drawn."""
+        one_walk = self._layout.guide.scale / self._total("walks").clip(1)[self._link]
+        return UNSEEN_EVENTS * sum_by(self._layout.crossings.routes, one_walk)
+
+    def _refused(self) -> Floats:
+        """The Erlangs that each link refuses, by each estimator as the times that it saw them."""
+        plain = np.sum([chain.refused for chain in self._chains], axis=0) / self.sweeps
+        if not self._walks_a_sweep.size:
+            return plain
+        walked = self._total("refused") / self.sweeps
+        times_full = self.sweeps * walked / self._part.link_load(np.ones(self._part.usage.nnz))
+        weight = times_full / (times_full + self._total("walks").clip(1))
+        weight[weight < 0.05] = 0  # the chain's own states would add only the risk of a fluke
+        return weight * plain + (1 - weight) * walked
+
+
+def _layout(part: Part, offsets: Ints, price: Floats, walks: bool) -> Layout:
+    routes, crossings = routes_of(part), crossings_of(part)
+    guide, excursions = no_guide(), no_excursions()
+    if walks or crossings.sizes.max() > 1:
+        # Without walks the models only point out excursions, which `gibbs` can do without.
+        with contextlib.nullcontext() if walks else contextlib.suppress(TooLargeError):
+            models = link_models(part, crossings, price)
+            guide, log_gain = guide_for(part, crossings, models)
+            excursions = find_excursions(part, crossings, models, log_gain)
+    rows = np.concatenate([np.arange(len(part.load)), excursions.routes])
+    factor = np.exp(np.concatenate([np.zeros(len(part.load)), excursions.log_factor]))
+    base, slope = routes.base[rows] * factor, routes.slope[rows] * factor
+    tables = count_tables(base, slope, starts_of(np.diff(offsets)[rows]))
+    order, log_sums = np.arange(len(part.load)), np.zeros(0)
+    if excursions.routes.size:
+        log_sums = log_sum_table(base, slope, tables.offsets, tables.full)
+        share = routes.sizes / part.capacity[routes.links]
+        order = np.argsort(-np.maximum.reduceat(share, part.usage.indptr[:-1]), kind="stable")
+    return Layout(routes, crossings, unsigned(order), tables, log_sums, excursions, guide)

@@ -1,0 +1,191 @@
+"""A model of each link by itself, from which the insertion walks take their bearings.
+
+It is the Kaufman-Roberts law q (Delbrouck's, with bursts) of loads that the other links have
+thinned. Calls are grouped into a few classes by size, and a link of very many units is counted in
+cells. None of this can bias an estimate: a poor model only makes it noisier.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lossopt.errors import TooLargeError
+from lossopt.product_form.poisson_tables import MOST_ENTRIES
+from lossopt.product_form.presolve import Part
+from lossopt.support.arrays import Bools, Floats, Ints, starts_of, sum_by
+from lossopt.support.compilation import kernel
+from lossopt.support.progress import report
+
+from .crossings import Crossings, links_of
+
+_MOST_CLASSES = 16
+# A link of more units is counted in cells: at least so many in all, and so many to a mean call.
+_MOST_UNITS, _LEAST_CELLS, _CELLS_A_CALL = 8192, 1024, 8
+_THINNING_ROUNDS = 5
+# Links that share traffic have room together, so a call fits more often than independence says.
+_LEAST_KEPT = 1e-3
+# A class's sources are pooled roughly, so the model must never run out of them.
+_LEAST_RATE = 0.02
+
+
+class Grid(NamedTuple):
+    """Each link's levels of units in use, and its classes of call, largest first.
+
+    Attributes:
+        first_level: Where each link's levels begin in a table by level.
+        first_cell: Where they begin in a table by level and then class.
+        shift: A link with s units in use is at level ``s >> shift``.
+        rounded: Whether the link's steps only approximate its calls.
+        first_class: Where each link's classes begin.
+        first_crossing: Where each class's crossings begin.
+        step: The levels by which a call of each class raises its link.
+        last_fit: The last level at which some call of the class may fit.
+    """
+
+    first_level: Ints
+    first_cell: Ints
+    shift: Ints
+    rounded: Bools
+    first_class: Ints
+    first_crossing: Ints
+    step: Ints
+    last_fit: Ints
+
+
+@dataclass(frozen=True)
+class LinkModels:
+    """The links' laws.
+
+    Attributes:
+        class_of: The class of each crossing.
+        kept: For each crossing, the share of its calls that the route's other links admit.
+        log_law: log q, by level.
+        log_rate: The log of the Erlangs offered, by level and class.
+        log_refused: For each class, the log of the chance that the link has no room for it.
+        log_admitted: The log of the chance that it has.
+    """
+
+    grid: Grid
+    class_of: Ints
+    kept: Floats
+    log_law: Floats
+    log_rate: Floats
+    log_refused: Floats
+    log_admitted: Floats
+
+
+def link_models(part: Part, crossings: Crossings, price: Floats) -> LinkModels:
+    """`price` is a first guess at -log of the chance that each link admits one unit."""
+    link, route = links_of(crossings), crossings.routes
+    grid = _grid(part, crossings, link)
+    class_of = np.repeat(np.arange(len(grid.step)), np.diff(grid.first_crossing))
+    base, slope = (values[route] for values in part.arrivals())
+    calls_a_call = crossings.sizes / 2.0 ** grid.shift[link] / grid.step[class_of]
+    log_admitted = -price[link] * crossings.sizes
+    # With Poisson calls of one size, the prices are the fixed point already.
+    settled = part.slope is None and crossings.sizes.max() == 1
+    for done in range(1 if settled else _THINNING_ROUNDS):
+        report("Preparing to sample")
+        kept = np.exp(sum_by(route, log_admitted)[route] - log_admitted).clip(_LEAST_KEPT, 1)
+        peakedness = 1 / (1 - slope * kept)
+        calls = base * kept * peakedness * calls_a_call
+        mean = sum_by(class_of, calls)
+        variance = sum_by(class_of, calls * peakedness)
+        steadiness = np.divide(mean, variance, out=np.ones(len(mean)), where=mean > 0)
+        laws = _laws(grid, mean * steadiness, 1 - steadiness)
+        # Whole steps would swing for ever in overload, so the rounds are averaged.
+        log_admitted += (laws[3][class_of].clip(-100) - log_admitted) / (done + 2)
+    return LinkModels(grid, class_of, kept, *laws)
+
+
+def _grid(part: Part, crossings: Crossings, link: Ints) -> Grid:
+    sizes, capacity, load = crossings.sizes, crossings.capacity, part.load[crossings.routes]
+    new_link = np.diff(link, prepend=-1) != 0
+    distinct = np.bincount(link[new_link | (np.diff(sizes, prepend=0) != 0)])
+    smallest = sizes[crossings.starts[1:] - 1]
+    span = np.log(crossings.largest / smallest) + 1e-9
+    band = (np.log(sizes / smallest[link]) / span[link] * _MOST_CLASSES).astype(np.int64)
+    label = np.where(distinct[link] > _MOST_CLASSES, band, sizes)
+    firsts = np.flatnonzero(new_link | (np.diff(label, prepend=0) != 0))
+    first_crossing, class_link = np.append(firsts, len(sizes)), link[firsts]
+
+    mean_call = sum_by(link, load * sizes) / sum_by(link, load)
+    cell = np.minimum(mean_call / _CELLS_A_CALL, capacity / _LEAST_CELLS).clip(1)
+    shift = np.where(capacity > _MOST_UNITS, np.log2(cell), 0).astype(np.int64)
+    levels, classes = (capacity >> shift) + 1, np.bincount(class_link)
+    if levels @ (classes + 2.0) > MOST_ENTRIES:
+        raise TooLargeError(
+            f"'insertion' keeps table entries for each level of each link, at most "
+            f"{MOST_ENTRIES:,} in all, and this network needs more; use 'correlated' or 'erlang'"
+        )
+    weight = load + 1e-300  # so that a class with no load has a size too
+    size = np.add.reduceat(weight * sizes, firsts) / np.add.reduceat(weight, firsts)
+    return Grid(
+        first_level=starts_of(levels),
+        first_cell=starts_of(levels * classes),
+        shift=shift,
+        rounded=(shift > 0) | (distinct > _MOST_CLASSES),
+        first_class=starts_of(classes),
+        first_crossing=first_crossing,
+        step=np.clip(np.round(size / 2.0 ** shift[class_link]), 1, levels[class_link] - 1).astype(
+            np.int64
+        ),
+        last_fit=(capacity[class_link] - sizes[first_crossing[1:] - 1]) >> shift[class_link],
+    )
+
+
+@kernel
+def log_add(a: float, b: float) -> float:
+    """log(exp(a) + exp(b))."""
+    low, high = min(a, b), max(a, b)
+    return high if low == -math.inf else high + math.log1p(math.exp(low - high))
+
+
+@kernel
+def _laws(grid: Grid, base: Floats, slope: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """s q(s) = sum over classes of step * rate(s - step) * q(s - step), in logs."""
+    log_law, log_rate = np.zeros(grid.first_level[-1]), np.zeros(grid.first_cell[-1])
+    log_refused, log_admitted = np.zeros(len(base)), np.zeros(len(base))
+    inflow = np.zeros(len(base))
+    for j in range(len(grid.shift)):
+        low, high = grid.first_class[j], grid.first_class[j + 1]
+        q = log_law[grid.first_level[j] : grid.first_level[j + 1]]
+        rate = log_rate[grid.first_cell[j] : grid.first_cell[j + 1]]
+        peak = 0.0
+        for s in range(len(q)):
+            most, total = -math.inf, 0.0
+            for c in range(low, high):
+                below = s - grid.step[c]
+                inflow[c] = -math.inf
+                if below >= 0:
+                    inflow[c] = rate[below * (high - low) + c - low] + q[below]
+                most = max(most, inflow[c])
+            if most > -math.inf:
+                for c in range(low, high):
+                    total += grid.step[c] * math.exp(inflow[c] - most)
+            if s > 0:
+                q[s] = most + math.log(total / s)
+                peak = max(peak, q[s])
+            for c in range(low, high):
+                at = s * (high - low) + c - low
+                if s > 0 and slope[c] == 0:
+                    rate[at] = rate[c - low]
+                else:
+                    calls = math.exp(inflow[c] - q[s]) if total > 0 else 0.0
+                    rate[at] = math.log(max(base[c] + slope[c] * calls, _LEAST_RATE * base[c]))
+        total = 0.0
+        for s in range(len(q)):
+            total += math.exp(q[s] - peak)
+        log_total = peak + math.log(total)
+        for s in range(len(q)):
+            q[s] -= log_total
+        s, tail = len(q), -math.inf
+        for c in range(high - 1, low - 1, -1):
+            while s > len(q) - grid.step[c]:
+                s -= 1
+                tail = log_add(tail, q[s])
+            log_refused[c] = tail
+            log_admitted[c] = math.log(max(-math.expm1(tail), 1e-16))
+    return log_law, log_rate, log_refused, log_admitted

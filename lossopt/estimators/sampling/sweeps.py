@@ -1,0 +1,190 @@
+"""The Gibbs chain's sweeps: given the other routes, a route's calls are cut off at what fits.
+
+The plain estimate of a loss is the mean of B(load, m), the chance of being full when the others
+leave room for m calls. It has far less variance than a count of blocked states.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lossopt.numerics.random_streams import Stream, uniform
+from lossopt.product_form.poisson_tables import CountTables, arrival_rate, room_for
+from lossopt.support.arrays import Floats, Ints
+from lossopt.support.compilation import kernel
+
+from .crossings import Crossings, Routes
+from .excursions import Excursions
+from .walks import Guide, Tally, walk_links
+
+# The rows of a batch's sums. The last is there only if it can vary.
+PLAIN, INSERTED, OFFERED = 0, 1, 2
+
+
+class Layout(NamedTuple):
+    """What all chains on one part share.
+
+    Attributes:
+        order: The order of a sweep. Large calls come first, so that they leave an excursion's
+            room for the walks to fill.
+        log_sums: The log of the summed weights for each entry of `tables`, if there are excursions.
+    """
+
+    routes: Routes
+    crossings: Crossings
+    order: Ints
+    tables: CountTables
+    log_sums: Floats
+    excursions: Excursions
+    guide: Guide
+
+
+class Chain(NamedTuple):
+    """One chain's state and sums.
+
+    Attributes:
+        sums: By batch, row and route.
+        refused: By link: the Erlangs that it refuses in the chain's own states, summed over sweeps.
+    """
+
+    calls: Ints
+    free: Ints
+    stream: Stream
+    sums: Floats
+    refused: Floats
+    tally: Tally
+
+
+@kernel
+def admit(routes: Routes, free: Ints, wanted: Ints, order: Ints) -> Ints:
+    """A feasible start: each route in turn gets as many of the wanted calls as fit."""
+    calls = np.zeros(len(wanted), np.int64)
+    for r in order:
+        calls[r] = min(wanted[r], room_for(r, routes.starts, routes.links, routes.sizes, free))
+        for k in range(routes.starts[r], routes.starts[r + 1]):
+            free[routes.links[k]] -= calls[r] * routes.sizes[k]
+    return calls
+
+
+@kernel
+def run_sweeps(
+    layout: Layout, chain: Chain, walks_a_sweep: Floats, first: int, count: int, length: int
+) -> None:
+    """Make sweeps number `first` on, and add each to its batch of `length` sweeps."""
+    excursions, n_routes = layout.excursions, len(chain.calls)
+    n_excursions = len(excursions.starts) - 1
+    rows, room = np.arange(n_routes), np.zeros(n_routes, np.int64)
+    for sweep in range(first, first + count):
+        sums = chain.sums[sweep // length]
+        for is_excursion in range(min(n_excursions, 1), -1, -1):
+            calls, free, tilted = chain.calls, chain.free, 0
+            if is_excursion:
+                calls, free = calls.copy(), free.copy()
+                tilted = int(uniform(chain.stream) * n_excursions)
+                for e in range(excursions.starts[tilted], excursions.starts[tilted + 1]):
+                    rows[excursions.routes[e]] = n_routes + e
+            _redraw(
+                layout.routes, layout.tables, layout.order, rows, calls, free, chain.stream, room
+            )
+            weight = 1.0
+            if n_excursions:
+                weight = _weigh(layout, calls, room)
+                for r in range(n_routes):
+                    rows[r] = r
+            _measure(layout, calls, free, room, weight, sums, chain.refused)
+            if len(walks_a_sweep):
+                walk_links(
+                    layout.routes,
+                    layout.crossings,
+                    layout.guide,
+                    (calls, free, chain.stream),
+                    walks_a_sweep,
+                    weight,
+                    sums[INSERTED],
+                    chain.tally,
+                )
+
+
+@kernel
+def _redraw(
+    routes: Routes,
+    tables: CountTables,
+    order: Ints,
+    rows: Ints,
+    calls: Ints,
+    free: Ints,
+    stream: Stream,
+    room: Ints,
+) -> None:
+    """Draw each route's calls from its row of the tables, and note the room that it had."""
+    starts, links, sizes = routes.starts, routes.links, routes.sizes
+    offsets, cumulative = tables.offsets, tables.cumulative
+    for r in order:
+        first, old = offsets[rows[r]], calls[r]
+        most = min(old + room_for(r, starts, links, sizes, free), offsets[rows[r] + 1] - first - 1)
+        if cumulative[first + most] > 1e-280:
+            u = uniform(stream) * cumulative[first + most]
+            n = old
+            while cumulative[first + n] < u:
+                n += 1
+            while n > 0 and cumulative[first + n - 1] >= u:
+                n -= 1
+        else:  # so far into overload that the table underflows: step down from the top
+            n = most
+            while uniform(stream) > tables.full[first + n]:
+                n -= 1
+        calls[r], room[r] = n, most
+        for k in range(starts[r], starts[r + 1]):
+            free[links[k]] -= (n - old) * sizes[k]
+
+
+@kernel
+def _weigh(layout: Layout, calls: Ints, room: Ints) -> float:
+    """The weight of the sweep just drawn."""
+    excursions, offsets = layout.excursions, layout.tables.offsets
+    n_excursions, ratios = len(excursions.starts) - 1, 0.0
+    for i in range(n_excursions):
+        log_ratio = 0.0
+        for e in range(excursions.starts[i], excursions.starts[i + 1]):
+            r = excursions.routes[e]
+            log_ratio += calls[r] * excursions.log_factor[e] + layout.log_sums[offsets[r] + room[r]]
+            log_ratio -= layout.log_sums[offsets[len(calls) + e] + room[r]]
+        ratios += math.exp(log_ratio)
+    return 1 / (1 + ratios / n_excursions)
+
+
+@kernel
+def _measure(
+    layout: Layout,
+    calls: Ints,
+    free: Ints,
+    room: Ints,
+    weight: float,
+    sums: Floats,
+    refused: Floats,
+) -> None:
+    tables, routes = layout.tables, layout.routes
+    for r in range(len(calls)):
+        sums[PLAIN, r] += weight * tables.lost[tables.offsets[r] + room[r]]
+    if len(sums) > OFFERED:
+        for r in range(len(calls)):
+            offered = tables.offered[tables.offsets[r] + room[r]] if routes.bursty else 1.0
+            sums[OFFERED, r] += weight * offered
+    count_refusals(routes, layout.crossings, calls, free, weight, refused)
+
+
+@kernel
+def count_refusals(
+    routes: Routes, crossings: Crossings, calls: Ints, free: Ints, weight: float, refused: Floats
+) -> None:
+    """Add the Erlangs that each link refuses in this state."""
+    for j in range(len(free)):
+        if free[j] < crossings.largest[j]:
+            erlangs = 0.0
+            for e in range(crossings.starts[j], crossings.starts[j + 1]):
+                if crossings.sizes[e] <= free[j]:
+                    break
+                r = crossings.routes[e]
+                erlangs += arrival_rate(routes.base[r], routes.slope[r], calls[r])
+            refused[j] += weight * erlangs
