@@ -49,7 +49,7 @@ def test_monte_carlo_finds_the_normaliser():
 def test_auto_picks_by_the_network():
     assert solve(graphs.ring(6, 10, 3, 3)).method == "exact"
     loose, tight = graphs.full_mesh(7, 100, 80, 2), graphs.ring(12, 200, 5, 85)
-    for net, method in ((loose, "correlated"), (tight, "gibbs")):
+    for net, method in ((loose, "insertion"), (tight, "insertion")):
         result = solve(net)
         assert result.method == method
         assert relative_error(result.loss, solve(net, "gibbs", seed=5, tolerance=0.005).loss) < 0.03
