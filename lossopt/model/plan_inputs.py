@@ -25,8 +25,8 @@ Scenarios: TypeAlias = Mapping[str, PerItem] | Iterable[PerItem]
 
 BASE = "base"  # the scenario of the network's own load
 OBJECTIVES = ("cost", "loss", "profit")
-ROUTE_FIELDS = ("target", "revenue")
-ALL_ROUTE_FIELDS = (*ROUTE_FIELDS, "max_diverted")
+ROUTE_FIELDS = ("target", "revenue", "max_diverted")
+ALL_ROUTE_FIELDS = ROUTE_FIELDS
 LINK_FIELDS = ("cost", "module", "setup_cost", "installed", "minimum", "maximum")
 _SWITCHES = ("failures", "every_period", "uniform")
 GOAL_FIELDS = ("mean_target", "budget", "objective", *_SWITCHES, "constraints")
@@ -106,9 +106,9 @@ class PlanInputs:
     def _resolved(self, links: Sequence[str], routes: Sequence[str], load: Floats) -> "PlanInputs":
         """The checked, uniform shape that a `Network` holds."""
         values: dict[str, Any] = {}
-        for name in ALL_ROUTE_FIELDS + LINK_FIELDS:
+        for name in ROUTE_FIELDS + LINK_FIELDS:
             if (given := getattr(self, name)) is not None:
-                kind, names = ("route", routes) if name in ALL_ROUTE_FIELDS else ("link", links)
+                kind, names = ("route", routes) if name in ROUTE_FIELDS else ("link", links)
                 array = checks.per_item(
                     given, name, kind, names, positive=name == "module", unset=True
                 )

@@ -1,6 +1,8 @@
 """Check a plan by an independent method, sampling until each target is settled."""
 
 import contextlib
+import contextvars
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +10,18 @@ import numpy as np
 from lossopt.errors import TooLargeError
 from lossopt.estimators import exact
 from lossopt.estimators.sampling import gibbs
+from lossopt.model.features import features_of
 from lossopt.model.network import Network
 from lossopt.model.result import Result
 from lossopt.product_form.presolve import presolve
 from lossopt.solving.auto import CHEAP_WORK
 from lossopt.solving.methods import solve
 from lossopt.support.arrays import Bools, Floats
-from lossopt.support.progress import report
+from lossopt.support.progress import COMPILING, progress, report
+from lossopt.support.workers import Runner
+
+from .estimators import exact_within
+from .goal import Goal
 
 # A sampled loss misses its target if it is this many standard errors above it.
 SIGNIFICANT = 2.5
@@ -22,26 +29,26 @@ SIGNIFICANT = 2.5
 PRECISION = 0.01
 # If the work runs out first, a target still counts as met if the loss is surely within this.
 MARGIN = 1.1
+# A loss this many standard errors over its target is a miss that no more sampling will undo.
+_CLEARLY = 4
+# With no target to settle, the wanted sum(stderr) / sum(loss).
+_UNTARGETED = 0.02
+_FIRST_CALLS, _UPDATES_A_CALL = 1e6, 15
 
 
 @dataclass(frozen=True)
 class Question:
-    """Is each route within `target`, infinite where none applies, and the mean within its own?"""
+    """Is each of the goal's shares within its limit? `work` is in updates of a Gibbs sampler."""
 
     network: Network
-    target: Floats
-    mean_target: float
+    goal: Goal
+    limits: Floats
     seed: int
     work: float
 
     def ratios(self, result: Result) -> tuple[Floats, Floats]:
-        """Loss and standard error over the target: for each route, and last for the mean."""
-        stderr = result._noise
-        load = self.network.load
-        limits = np.append(self.target, self.mean_target)
-        # The routes' errors are taken to move together, which overstates the mean's.
-        noise = np.append(stderr, load @ stderr / max(load.sum(), 1e-300))
-        return np.append(result.loss, result.mean_loss) / limits, noise / limits
+        """Each share, and its standard error, over its limit."""
+        return self.goal.shares(result) / self.limits, self.goal.stderr(result) / self.limits
 
     def missed(self, result: Result) -> Bools:
         ratio, noise = self.ratios(result)
@@ -56,12 +63,20 @@ class Question:
     def shortfall(self, result: Result) -> float:
         """The factor by which the sample must still grow; 1 or less when it is enough."""
         ratio, noise = self.ratios(result)
-        if not ratio.any() and not noise.any() and result.stderr is not None:
-            return float((result.stderr.sum() / max(result.loss.sum(), 1e-9) / 0.02) ** 2)
+        if np.isinf(self.limits).all() and result.stderr is not None:
+            return float((result.stderr.sum() / max(result.loss.sum(), 1e-9) / _UNTARGETED) ** 2)
+        return float((noise / self._wanted(ratio, noise)).max() ** 2)
+
+    def wanted_stderr(self, result: Result) -> Floats:
+        """By route, the standard error of its loss that would settle its target, or infinity."""
+        return (self._wanted(*self.ratios(result)) * self.limits)[0, :-1]
+
+    def _wanted(self, ratio: Floats, noise: Floats) -> Floats:
+        """A share well under its limit is settled once it is three standard errors under."""
         wanted = np.maximum(PRECISION, (1 - ratio) / 3)
-        if (ratio - 4 * noise > 1).any():  # it will be planned again, from these figures
+        if (ratio - _CLEARLY * noise > 1).any():  # it will be planned again, from these figures
             wanted = np.maximum(wanted, 2 * PRECISION * ratio)
-        return float((noise / wanted).max() ** 2)
+        return wanted
 
 
 def is_estimate(result: Result) -> bool:
@@ -69,15 +84,30 @@ def is_estimate(result: Result) -> bool:
     return result.stderr is None and result.method != "exact"
 
 
+def check_all(questions: Sequence[Question], run: Runner, title: str) -> list[Result]:
+    """Check each, with one line of progress for them all that only ever advances."""
+    outer, furthest = contextvars.copy_context(), 0.0
+    answers: dict[int, Result] = {}
+
+    def advance(task: str, done: float | None = None) -> None:
+        nonlocal furthest
+        furthest = max(furthest, (len(answers) + (done or 0.0)) / len(questions))
+        outer.run(report, *((task, done) if task == COMPILING else (title, furthest)))
+
+    with progress(advance):
+        advance(title)
+        for at, result in run(check, questions):
+            answers[at] = result
+            advance(title)
+    return [answers[at] for at in range(len(questions))]
+
+
 def check(question: Question) -> Result:
+    """Sum the losses where that is cheap, and else sample or simulate them."""
     network = question.network
-    report("Checking the plan", 0.0)
-    if network.routing is None:
-        with contextlib.suppress(TooLargeError):
-            return (
-                solve(network, "exact") if network.admission else exact.within(network, CHEAP_WORK)
-            )
-    if network.routing is not None or network.admission is not None:
+    with contextlib.suppress(TooLargeError):
+        return exact_within(network, CHEAP_WORK)
+    if not features_of(network) <= {"bursts"}:
         return _simulate(question)
     try:
         result = _sample(question)
@@ -105,13 +135,14 @@ def _sample(question: Question) -> Result:
 
 
 def _simulate(question: Question) -> Result:
-    calls, most = 1e6, question.work / 15
+    calls, most = _FIRST_CALLS, question.work / _UPDATES_A_CALL
     while True:
         result = solve(question.network, "simulate", calls=round(calls), seed=question.seed)
-        # Counting lost calls is noisier than Gibbs sampling, so where the figures all pass or
-        # one clearly fails, it settles for less.
+        # Counting lost calls is noisier than sampling states, so where the figures all pass or
+        # one clearly fails, it settles for twice the error.
         in_doubt = question.ratios(result)[0].max() > 1 and not question.missed(result).any()
         shortfall = question.shortfall(result) / (1 if in_doubt else 4)
         if shortfall <= 1 or calls >= most:
             return result
+        # Aim a little past the need, but trust a short run's errors only so far.
         calls = min(calls * min(1.3 * shortfall, 20), most)

@@ -1,59 +1,129 @@
 """The estimator that a plan is optimised against."""
 
+import contextlib
+import functools
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from lossopt.errors import ConvergenceError, LossoptWarning, ModelError, TooLargeError
 from lossopt.estimators import exact
+from lossopt.model.features import features_of
 from lossopt.model.network import Network
-from lossopt.model.policies import Partition
-from lossopt.solving.methods import METHODS, solve
-from lossopt.support import checks
+from lossopt.model.policies import Partition, Relocation, Sequential
+from lossopt.model.result import Result
+from lossopt.solving.methods import Method, MethodLike, as_solved, resolve_method, solve
+from lossopt.solving.table import METHODS
 from lossopt.support.arrays import Floats
+from lossopt.support.progress import within
+from lossopt.support.workers import Runner, in_order
+
+from .cases import Case
+from .goal import Goal
+
+# About 20 ms of a Markov chain. The approximations for such networks are rough, so it is worth
+# more than a sum of the product form is.
+_QUICK_CHAIN_WORK = 2e7
 
 
-def choose(method: Any, network: Network) -> Any:
+def choose(method: MethodLike, network: Network) -> Method:
     """Settle "auto" for a network at about its planned capacities."""
-    if not callable(method):
-        checks.choice(method, "method", METHODS)
-    if method != "auto":
-        return method
-    if network.routing is not None or network.admission is not None:
-        return (
-            "simulate"
-            if network.routing and network.admission
-            else "erlang"
-            if network.routing
-            else "exact"
-        )
-    try:
-        exact.within(network, exact.QUICK_WORK)
-    except TooLargeError:
-        return "correlated"
-    return "exact"
+    chosen = resolve_method(method)
+    if chosen.name != "auto":
+        return chosen
+    features = features_of(as_solved(network))
+    if features == {"admission"}:  # no approximation takes it, and a partition may not fit yet
+        return resolve_method("exact")
+    with contextlib.suppress(TooLargeError):
+        exact_within(network, exact.QUICK_WORK if features <= {"bursts"} else _QUICK_CHAIN_WORK)
+        return resolve_method("exact")
+    return resolve_method(_approximations(network)[0])
 
 
-def name_of(method: Any) -> str:
-    return method if isinstance(method, str) else getattr(method, "__name__", "a function")
+def _approximations(network: Network) -> list[str]:
+    """Those that take the network, best first. The simulator takes any."""
+    names = ["correlated", "knapsack", "erlang", "simulate"]
+    if isinstance(network.routing, Relocation) or _is_overflow(network):
+        names.insert(0, "overflow")
+    if network.routing is None and (network.usage.data == 1).all():
+        names.insert(-1, "birman")
+    features = features_of(as_solved(network))
+    return [name for name in names if METHODS[name].engine_for(features)]
 
 
-def estimate(method: str | Callable[[Network], Any], network: Network) -> Floats:
-    """Each route's loss. Of two fixed points, the worse counts."""
+def _is_overflow(network: Network) -> bool:
+    return isinstance(network.routing, Sequential | Relocation) and network.topology is None
+
+
+def is_rough_choice(asked: MethodLike, chosen: Method, network: Network) -> bool:
+    """Whether "auto" had to settle for an estimator that can be a tenth too high, or too low."""
+    is_wider = bool(features_of(network) & {"bursts", "profile", "continuity"})
+    is_wider |= _is_overflow(network)
+    return is_wider and resolve_method(asked).name == "auto" and chosen.name != "exact"
+
+
+def exact_within(network: Network, work: float) -> Result:
+    """The exact answer, or `TooLargeError` if there is none within about this much work."""
+    features = features_of(as_solved(network))
+    if features <= {"bursts"}:
+        return exact.within(as_solved(network), work)
+    if features == {"admission"}:
+        return solve(network, "exact")
+    if "continuity" in features:
+        raise TooLargeError("continuity has no exact answer")
+    from lossopt.dynamics import chain
+
+    return chain.within(as_solved(network), work)
+
+
+class Estimates:
+    """The estimator's shares for any capacities, each found once.
+
+    `correction` multiplies them, once a check has shown how far off they are.
+    """
+
+    def __init__(
+        self, cases: Sequence[Case], goal: Goal, method: Method, seed: int, run: Runner
+    ) -> None:
+        self.method, self._cases, self._run = method, cases, run
+        self._shares = functools.partial(_shares, method, goal, seed)
+        self._known: dict[tuple[float, bytes], Floats] = {}
+        self.correction: Floats = np.ones(())
+
+    def knows(self, capacity: Floats) -> bool:
+        return (1.0, capacity.tobytes()) in self._known
+
+    def raw(self, capacity: Floats, factor: float = 1.0) -> Floats:
+        """With every load multiplied by `factor`."""
+        if (key := (factor, capacity.tobytes())) not in self._known:
+            cases = (case if factor == 1 else case.scaled(factor) for case in self._cases)
+            networks = (case.bare_at(capacity) for case in cases)
+            with within("Searching for capacities" if factor == 1 else "Scaling the load"):
+                self._known[key] = np.vstack(in_order(self._run, self._shares, networks))
+        return self._known[key]
+
+    def corrected(self, capacity: Floats, factor: float = 1.0) -> Floats:
+        return np.minimum(self.raw(capacity, factor) * self.correction, 1.0)
+
+
+def _shares(method: Method, goal: Goal, seed: int, network: Network) -> Floats:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LossoptWarning)
         try:
-            answer = method(network) if callable(method) else solve(network, method)
-        except ConvergenceError:
-            if method != "correlated":
+            # A user's function is called as they wrote it, and "seed" may be one of its options.
+            is_seeded = method.function is not None or "seed" in method.fixed
+            result = method(network) if is_seeded else method(network, seed=seed)
+        except (ConvergenceError, TooLargeError):
+            # The search goes on with the next best, since the check has the last word.
+            others = [name for name in _approximations(network)[:-1] if name != method.name]
+            is_chain = method.name == "exact" and not features_of(network) <= {"bursts"}
+            if not others or not (is_chain or method.name in ("correlated", "overflow")):
                 raise
-            answer = solve(network, "knapsack")  # the search goes on; the check has the last word
+            result = solve(network, others[0])
         except ModelError:
             if not isinstance(network.admission, Partition):
                 raise
-            return np.ones(network.n_routes)  # the partition does not fit
-    answer = getattr(answer, "congested", None) or answer
-    loss = getattr(answer, "loss", answer)
-    return np.minimum(checks.per_item(loss, "estimated loss", "route", network.route_names), 1.0)
+            # The partition does not fit into these capacities.
+            return np.ones_like(goal.limits(network, np.ones(network.n_routes, np.bool_)))
+    return goal.shares(getattr(result, "congested", None) or result)  # the worse of two solutions

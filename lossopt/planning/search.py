@@ -1,62 +1,84 @@
 """The search for a plan: follow the surrogate, then try the best plan's neighbours in earnest."""
 
-import functools
 import itertools
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from lossopt.model.features import features_of
+from lossopt.model.plan_fit import Fit
 from lossopt.support.arrays import Floats, Ints
-from lossopt.support.progress import report
-from lossopt.support.workers import Runner, in_order
 
+from . import moves
 from .annealing import anneal
-from .estimators import estimate
-from .problem import Problem
-from .surrogate import Surrogate, build
+from .differences import from_differences
+from .estimators import Estimates
+from .problem import COST_NOISE, Merit, Problem
+from .surrogate import Surrogate, from_links
 
-_RADIUS = 6
-_VISITS = 1.5e7
-_BOX = 60_000
+# The single links of the surrogate follow the slopes of these estimators, and of no others.
+_LINK_LIKE = ("exact", "correlated", "knapsack", "random-field")
+# Differences cost two solves a ladder for each surrogate, which is too dear for more than this.
+_MOST_FOR_DIFFERENCES = 24
+# The last polish may ask about this many entries of the usage matrix for each gain, within bounds.
+_POLISH_WORK, _LEAST_TRIES, _MOST_TRIES = 4e4, 4, 150
+_TRIFLE = 1e-5  # a relative gain that is not worth waiting for
+
+# The surrogate spans this many steps each way: the wide span while it is trusted.
+_WIDE, _NARROW = 6, 2
+_VISITS = 1.5e7  # the annealer's looks at a row: about 50 ms
+_MOST_FITS = 60
+# Inertia is the share of a step's cost that a ladder is charged for moving. It doubles whenever a
+# refit gains nothing, so that plans which flip to and fro settle; at the most, nothing would move.
+_WARM_INERTIA, _ADDED_INERTIA, _SETTLED_INERTIA, _MOST_INERTIA = 0.05, 0.015, 0.3, 4.0
+# A first step is this part of the rungs between a loose plan and an ample one, so that links of
+# thousands of units move in strides; a tightened plan moves far less.
+_LOOSE_SLACK, _STEPS_AFRESH, _STEPS_AGAIN = 30.0, 60, 400
+
+# How far over 1 the surrogate may put a row before a neighbour is not worth a solve.
+_MUCH_DOUBT, _SOME_DOUBT, _LITTLE_DOUBT = 1.5, 1.1, 1.03
+_FEW_LADDERS = 12  # up to here links interact strongly, and solves are cheap
 
 
 class Search:
-    """`correction` multiplies the estimator's losses, by case and route, as checks find it low."""
+    """`best` is the best plan so far, by the corrected estimates."""
 
-    def __init__(self, problem: Problem, method: Any, run: Runner) -> None:
-        self.problem, self._run = problem, run
-        self._estimate = functools.partial(estimate, method)
-        self.correction = np.ones_like(problem.loads)
-        self._known: dict[bytes, Floats] = {}
+    def __init__(self, problem: Problem, estimates: Estimates) -> None:
+        self.problem, self.estimates, self.best = problem, estimates, problem.low
         size = sum(case.network.usage.nnz for case in problem.cases)
-        self._routed = problem.network.routing is not None
-        self._tries = int(np.clip(4e4 / size, 4, 150))
-        # The surrogate knows only first paths, and follows these estimators' slopes poorly.
-        self._rough = self._routed or method not in (
-            "exact",
-            "correlated",
-            "knapsack",
-            "random-field",
+        self._tries = int(np.clip(_POLISH_WORK / size, _LEAST_TRIES, _MOST_TRIES))
+        network, method = problem.network, estimates.method.base
+        unlike_links = bool(features_of(network) - {"admission"})
+        self._is_rough = unlike_links or method not in _LINK_LIKE
+        # The cheapest common capacity of several links is a matter of bisection.
+        self.is_one_count = (
+            len(problem.ladders) == 1 < problem.terms.pays.sum()
+            or (len(problem.ladders) == 1 and network.continuity is not None)
+        ) and problem.goal.objective == "cost"
+        # A simulation's differences are mostly noise.
+        self._uses_differences = (
+            unlike_links and method != "simulate" and len(problem.ladders) <= _MOST_FOR_DIFFERENCES
         )
-        self.best = problem.low
 
-    def estimate(self, rungs: Ints) -> Floats:
-        if (key := rungs.tobytes()) not in self._known:
-            report("Searching for capacities")
-            capacity = self.problem.capacity(rungs)
-            networks = (case.at(capacity) for case in self.problem.cases)
-            self._known[key] = np.array(in_order(self._run, self._estimate, networks))
-        return self._known[key]
+    def shares(self, rungs: Ints) -> Floats:
+        return self.estimates.corrected(self.problem.capacity(rungs))
 
-    def loss(self, rungs: Ints) -> Floats:
-        return np.minimum(self.estimate(rungs) * self.correction, 1.0)
+    def merit(self, rungs: Ints) -> Merit:
+        return self.problem.merit(rungs, self.shares(rungs))
 
-    def merit(self, rungs: Ints) -> tuple[float, float, float]:
-        return self.problem.merit(rungs, self.loss(rungs))
+    def surrogate(self, rungs: Ints, steps: Ints) -> Surrogate:
+        """`steps` runs from below 0 to as far above: one row for all ladders, or one for each."""
+        table = self.problem.around(rungs, np.broadcast_to(steps, (len(rungs), steps.shape[-1])))
+        return self._surrogate_on(table)
 
-    def model(self, rungs: Ints, radius: int = _RADIUS, stride: Ints | None = None) -> Surrogate:
-        stride = np.ones_like(rungs) if stride is None else stride
-        return build(self.problem, rungs, self.loss(rungs), stride, radius)
+    def fit(self, rungs: Ints) -> Fit:
+        """A surrogate of every ladder's whole range, finest near this plan."""
+        problem, steps = self.problem, [1]
+        while steps[-1] < (problem.high - problem.low).max():
+            steps.append(max(steps[-1] + 1, int(1.4 * steps[-1])))  # 1, 2, 3, 4, 5, 7, 9, 12, ...
+        model = self.surrogate(rungs, np.array([*(-s for s in steps[::-1]), 0, *steps]))
+        lost = 0.0 if problem.goal.objective == "cost" else problem.lost(self.shares(rungs))
+        return model.as_fit(problem, lost)
 
     def run(self, start: Ints, *, afresh: bool = True) -> Ints:
         """The best plan found from `start`. It may still break a limit."""
@@ -65,128 +87,148 @@ class Search:
         # Buying nothing is a local optimum of profit, so search from there apart.
         return min(self._from(start, True), self._from(self.problem.low, False), key=self.merit)
 
-    def _from(self, start: Ints, afresh: bool) -> Ints:
-        problem, self.best = self.problem, start
-        if afresh and (self._rough or problem.goal.objective != "cost"):
-            self._try_rules()
-        self._follow(self.best, afresh)
-        if self.merit(self.best)[0] > 0:
-            self._try_rules()
-            self._offer(problem.high)
-            self._follow(self.best, True)
-        if self._rough:
-            self._descend()
-        # On links of millions, single units would go on gaining next to nothing for hours.
-        patience, before = 2 * self._tries, self.merit(self.best)
-        while patience and self._improve():
-            after = self.merit(self.best)
-            patience -= np.allclose(after[:2], before[:2], rtol=1e-5, atol=0)
-            before = after
-        return self.best
-
-    def _offer(self, rungs: Ints) -> bool:
+    def offer(self, rungs: Ints) -> bool:
+        """Keep a plan if it is the best so far."""
         better = self.merit(rungs) < self.merit(self.best)
         if better:
             self.best = rungs
         return better
 
+    def polish(self) -> None:
+        # On links of millions, single units would go on gaining next to nothing for hours.
+        patience, before = 2 * self._tries, self.merit(self.best)
+        while patience and self._improve():
+            after = self.merit(self.best)
+            if np.allclose(after[:3], before[:3], rtol=_TRIFLE, atol=0):
+                patience -= 1
+            before = after
+
+    def allowed(self, plans: Iterable[Ints]) -> Iterator[Ints]:
+        """Those of some plans that the user's own constraints allow."""
+        return iter(plans)
+
+    def _surrogate_on(self, rungs: Ints) -> Surrogate:
+        if self._uses_differences:
+            return from_differences(self.problem, rungs, self.shares)
+        return from_links(self.problem, rungs, self.shares(rungs[:, rungs.shape[1] // 2]))
+
+    def _from(self, start: Ints, afresh: bool) -> Ints:
+        problem, self.best = self.problem, start
+        if self.is_one_count:
+            least = least_enough(
+                lambda rung: self.merit(np.array([rung])).is_feasible,
+                start[0],
+                problem.low[0],
+                problem.high[0],
+            )
+            self.best = np.array([least])
+            return self.best
+        if afresh and (self._is_rough or problem.goal.objective != "cost"):
+            self._try_rules()
+        self._follow(self.best, afresh)
+        if not self.merit(self.best).is_feasible:
+            self._try_rules()
+            self.offer(problem.high)
+            self._follow(self.best, True)
+        if self._is_rough:
+            self._descend()
+        self.polish()
+        return self.best
+
     def _try_rules(self) -> None:
         """Size each link alone, at the one level of blocking that suits the goal best."""
         problem, goal = self.problem, self.problem.goal
         if goal.objective == "profit":
-            for power in range(-3, 3):
-                self._offer(problem.safe_rule(7.0**power))
-        if goal.objective != "profit" or goal.budget is not None:
-            low, high = -14.0, float(np.log(100 / problem.rule_target.min()))
-            for _ in range(11):
-                rungs = problem.safe_rule(np.exp((low + high) / 2))
-                self._offer(rungs)
-                if goal.budget is None:
-                    can_lower = self.merit(rungs)[0] == 0
-                else:
-                    can_lower = problem.prices(rungs).sum() > goal.budget
-                low, high = ((low + high) / 2, high) if can_lower else (low, (low + high) / 2)
-            if goal.budget is not None:
-                self._offer(problem.low)
+            for power in range(-3, 3):  # from a 343rd of the target to 49 times it
+                self.offer(problem.safe_rule(7.0**power))
+            if goal.budget is None:
+                return
+        # Bisect the log of the slack, from a millionth to where nearly all is lost, to within 1%.
+        low, high = -14.0, float(np.log(100 / problem.rule_target.min()))
+        for _ in range(11):
+            middle = (low + high) / 2
+            rungs = problem.safe_rule(np.exp(middle))
+            self.offer(rungs)
+            if goal.budget is None:
+                can_loosen = self.merit(rungs).is_feasible
+            else:
+                can_loosen = not problem.affords(problem.cost(rungs))
+            low, high = (middle, high) if can_loosen else (low, middle)
+        if goal.budget is not None:
+            self.offer(problem.low)
 
     def _follow(self, rungs: Ints, afresh: bool) -> None:
         """Optimise the surrogate and refit it, in ever finer and more reluctant steps."""
         problem = self.problem
-        stride = np.maximum((problem.high - problem.safe_rule(30.0)) // (60 if afresh else 400), 1)
-        inertia, seen = 0.0 if afresh else 0.05, {rungs.tobytes()}
-        for turn in range(60):
-            model = self.model(rungs, _RADIUS if inertia < 0.3 else 2, stride)
+        span = problem.high - problem.safe_rule(_LOOSE_SLACK)
+        stride = np.maximum(span // (_STEPS_AFRESH if afresh else _STEPS_AGAIN), 1)
+        inertia, seen = 0.0 if afresh else _WARM_INERTIA, {rungs.tobytes()}
+        for turn in range(_MOST_FITS):
+            radius = _WIDE if inertia < _SETTLED_INERTIA else _NARROW
+            model = self.surrogate(rungs, stride[:, None] * np.arange(-radius, radius + 1))
             moved = anneal(model, inertia, _VISITS / (1 + 10 * inertia), turn)
-            improved = self._offer(moved)
-            at_edge = np.abs(moved - rungs) >= _RADIUS * stride
+            improved = self.offer(moved)
+            at_edge = np.abs(moved - rungs) >= _WIDE * stride
+            is_settled = inertia > _SETTLED_INERTIA or self.merit(moved).is_feasible
             if improved and at_edge.any():
                 stride = np.where(at_edge, 2 * stride, stride)
             elif stride.max() > 1:
                 stride = np.maximum(stride // 3, 1)
-            elif moved.tobytes() in seen and (inertia > 0.3 or self.merit(moved)[0] == 0):
+            elif moved.tobytes() in seen and is_settled:
                 break
             else:
-                inertia = 2 * inertia + 0.015
-                if inertia > 4:
+                inertia = 2 * inertia + _ADDED_INERTIA
+                if inertia > _MOST_INERTIA:
                     break
             seen.add(moved.tobytes())
-            rungs = moved if problem.goal.objective == "cost" and not self._rough else self.best
+            # A trusted surrogate of the least cost may walk through plans that miss a target.
+            rungs = moved if problem.goal.objective == "cost" and not self._is_rough else self.best
 
     def _descend(self) -> None:
         """Take capacity off one link at a time, in halving steps, asking the estimator alone."""
-        problem, left = self.problem, 12 * self._tries + 2 * len(self.best)
-        step = np.maximum((self.best - problem.low) // 16, 1) * (self.best > problem.low)
-        while step.any() and left > 0:
-            for j in np.flatnonzero(step)[:left]:
+        problem = self.problem
+        solves_left = 12 * self._tries + 2 * len(self.best)
+        room = self.best - problem.low
+        step = np.where(room > 0, np.maximum(room // 16, 1), 0)
+        while step.any() and solves_left > 0:
+            for j in np.flatnonzero(step)[:solves_left]:
                 rungs = self.best.copy()
                 rungs[j] = max(rungs[j] - step[j], problem.low[j])
-                left -= 1
-                if not self._offer(rungs):
+                solves_left -= 1
+                if not self.offer(rungs):
                     step[j] //= 2
 
     def _improve(self) -> bool:
         """Ask the estimator about the neighbours that the surrogate thinks most promising."""
-        n_links = len(self.best)
-        moves, radius = _moves(n_links)
-        model = self.model(self.best, radius)
-        choices = moves + radius
-        plans = model.rungs[np.arange(n_links), choices]
-        within = (plans - self.best == moves).all(axis=1)
-        choices, plans = choices[within], plans[within]
-        if not len(plans):
-            return False
-        chunks = np.array_split(choices, 1 + len(choices) * sum(model.rows.shape) // 10**7)
-        cost, worst = map(np.concatenate, zip(*map(model.predict, chunks), strict=True))
-        gain = model.cost[:, radius].sum() - cost
-        if self.merit(self.best)[0] > 0:
-            order = np.lexsort((-gain, worst.clip(0.8)))
-        elif self.problem.goal.objective == "cost":
-            order = np.argsort(worst, kind="stable")
-            doubt = 1.5 if n_links <= 12 or self._rough else 1.03
-            smaller = (plans <= self.best).all(axis=1) & (gain >= 0)
-            order = order[((gain > 1e-12 * np.abs(cost)) | smaller)[order] & (worst[order] < doubt)]
-        else:
-            order = np.argsort(-gain, kind="stable")
-            order = order[
-                worst[order] <= (1 + 1e-12 if self.problem.goal.budget is not None else 1.1)
-            ]
-        fresh = (
+        problem, merit = self.problem, self.merit(self.best)
+        radius = moves.radius_for(len(self.best))
+        table = self.best[:, None] + np.arange(-radius, radius + 1)
+        model = self._surrogate_on(table.clip(problem.low[:, None], problem.high[:, None]))
+        plans = self.allowed(moves.promising(problem, model, merit.is_feasible, self._doubt()))
+        untried = (
             plan
-            for plan in plans[order]
-            if plan.tobytes() not in self._known or self.merit(plan) < self.merit(self.best)
+            for plan in plans
+            if not self.estimates.knows(problem.capacity(plan)) or self.merit(plan) < merit
         )
-        return any(map(self._offer, itertools.islice(fresh, self._tries)))
+        return any(map(self.offer, itertools.islice(untried, self._tries)))
+
+    def _doubt(self) -> float:
+        if self.problem.goal.budget is not None:
+            return 1 + COST_NOISE  # the budget's row is exact
+        if self.problem.goal.objective != "cost":
+            return _SOME_DOUBT
+        return _MUCH_DOUBT if self._is_rough or len(self.best) <= _FEW_LADDERS else _LITTLE_DOUBT
 
 
-@functools.lru_cache(8)
-def _moves(n_links: int) -> tuple[Ints, int]:
-    """A whole box of changes for few links; else single links, and pairs if not too many."""
-    radius = min(int((_BOX ** (1 / n_links) - 1) / 2), 8)
-    if radius:
-        moves = np.indices([2 * radius + 1] * n_links).reshape(n_links, -1).T - radius
-        return moves[moves.any(axis=1)], radius
-    single = np.vstack([np.eye(n_links, dtype=np.int64), -np.eye(n_links, dtype=np.int64)])
-    if n_links > 24:
-        return single, 1
-    pairs = np.unique((single[:, None] + single).reshape(-1, n_links), axis=0)
-    return np.vstack([single, pairs[pairs.any(axis=1)]]), 2
+def least_enough(is_enough: Callable[[int], bool], start: int, low: int, high: int) -> int:
+    """The least rung that is enough, or `high` if none is: stride away from `start`, then halve."""
+    short, enough, rung, stride = low - 1, high + 1, start, 1
+    while enough - short > 1:
+        if is_enough(rung):
+            enough, rung = rung, rung - stride
+        else:
+            short, rung = rung, rung + stride
+        stride *= 2
+        if not short < rung < enough:
+            rung = (short + enough) // 2
+    return min(enough, high)

@@ -4,109 +4,191 @@ Each link's offered load is frozen, and its -log(acceptance) tabulated over near
 sum of those is scaled to match the estimator, which carries the correlation between links.
 """
 
+import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from lossopt.model.plan_fit import Fit
 from lossopt.support.arrays import Floats, Ints, Sparse
 
 from .cases import CLOSED, LinkView
+from .goal import share_of_total
 from .problem import Problem
+
+_TINY = 1e-300  # keeps 0 / 0 away
+# Damped rounds of reduced load, and of implied costs. The tables only steer the search, and the
+# final scale makes them right at the present plan whether or not these have settled.
+_THINNING_ROUNDS = 4
+_PRICING_ROUNDS, _PRICING_DAMPING = 40, 0.2
+# While loads are thinned, a route's scale stays within this factor, so that no one route rules.
+_MOST_SCALE = 50.0
+# A route that the estimator finds lossless still keeps a trace of its links' blocking.
+_LEAST_SCALE = 1e-4
+
+
+class Block(NamedTuple):
+    """Tables, the ladder of each, rows over the tables, and the case of those rows."""
+
+    tables: Floats
+    ladder: Ints
+    rows: Sparse
+    case: Ints | int
 
 
 @dataclass(frozen=True)
 class Surrogate:
-    """Choose a column of `rungs` for each link: least sum of `cost`, with every row at most 1.
+    """Choose a column of `rungs` for each ladder: least sum of `cost`, with every row at most 1.
 
-    Row i is the sum over tables t of ``rows[i, t] * tables[t, choice[link[t]]]``. The middle
-    column is the present plan. `case` says which case a row is from.
+    Row i is the sum over tables t of ``rows[i, t] * tables[t, choice[ladder[t]]]``. The middle
+    column is the present plan. `lost` is the part of `cost` that is not a price. `case` says
+    which case a row is from, and is -1 for the budget.
     """
 
     rungs: Ints
     cost: Floats
+    lost: Floats
     tables: Floats
-    link: Ints
+    ladder: Ints
     rows: Sparse
     case: Ints
 
-    def predict(self, choices: Ints) -> tuple[Floats, Floats]:
-        """For each row of choices: its cost, and its worst row."""
-        cost = self.cost[np.arange(len(self.cost)), choices].sum(axis=1)
-        picked = self.tables[np.arange(len(self.link))[:, None], choices.T[self.link]]
-        return cost, (self.rows @ picked).max(axis=0, initial=0.0)
-
-
-def build(problem: Problem, centre: Ints, loss: Floats, stride: Ints, radius: int) -> Surrogate:
-    goal, n_links = problem.goal, len(centre)
-    offsets = stride[:, None] * np.arange(-radius, radius + 1)
-    rungs = (centre[:, None] + offsets).clip(problem.low[:, None], problem.high[:, None])
-    capacities, prices = problem.capacity(rungs), problem.prices(rungs)
-    cost = prices * (goal.objective != "loss")
-    every = np.arange(n_links)
-    blocks = []  # tables, their links, rows over them, and the case
-    for c, (view, worth) in enumerate(zip(problem.views, problem.worth(), strict=True)):
-        y, scale, reaching = _fit(view, capacities, loss[c])
-        if goal.target is not None:
-            weight = (scale * view.case.counts / -np.log1p(-goal.target))[view.route]
-            rows = sparse.csr_array((weight, (view.route, view.of_entry)), (len(scale), len(y)))
-            blocks.append((y, view.link, rows[rows @ y.max(axis=1) > 1], c))
-        if goal.objective != "cost":
-            cost = cost + _lost(view, y, capacities, reaching, worth)
-        if goal.mean_target is not None:
-            share = np.full(len(scale), 1 / max(problem.loads[c].sum(), 1e-300))
-            table = _lost(view, y, capacities, reaching, share)
-            table = (table + problem.mean_loss(loss)[c] / n_links) / goal.mean_target
-            blocks.append((table, every, sparse.csr_array(np.ones((1, n_links))), c))
-    if goal.budget is not None:
-        blocks.append(
-            (prices / max(goal.budget, 1e-300), every, sparse.csr_array(np.ones((1, n_links))), 0)
+    @classmethod
+    def of(cls, problem: Problem, rungs: Ints, lost: Floats, blocks: list[Block]) -> "Surrogate":
+        prices, budget = problem.prices(rungs), problem.goal.budget
+        if budget is not None:
+            blocks = [*blocks, sum_block(prices / max(budget, _TINY), -1)]
+        if not blocks:
+            blocks = [sum_block(np.zeros_like(prices), -1)]
+        return cls(
+            rungs,
+            lost if problem.goal.objective == "loss" else prices + lost,
+            lost,
+            np.vstack([block.tables for block in blocks]),
+            np.concatenate([block.ladder for block in blocks]),
+            sparse.block_diag([block.rows for block in blocks], format="csc"),
+            np.concatenate([np.full(block.rows.shape[0], block.case) for block in blocks]),
         )
-    blocks.append((np.zeros((1, rungs.shape[1])), every[:1], sparse.csr_array((1, 1)), 0))
-    tables, links, matrices, cases = zip(*blocks, strict=True)
-    return Surrogate(
-        rungs,
-        cost,
-        np.vstack(tables),
-        np.concatenate(links),
-        sparse.block_diag(matrices, format="csc"),
-        np.repeat(cases, [matrix.shape[0] for matrix in matrices]),
-    )
+
+    @property
+    def middle(self) -> int:
+        return self.rungs.shape[1] // 2
+
+    @functools.cached_property
+    def level(self) -> Floats:
+        """Each row at the present plan."""
+        return self.rows @ self.tables[:, self.middle]
+
+    @functools.cached_property
+    def effects(self) -> Sparse:
+        """What each choice changes each row by. Ladder j's choice k is row ``j * width + k``."""
+        width = self.rungs.shape[1]
+        change = self.tables - self.tables[:, [self.middle]]
+        choice = self.ladder[:, None] * width + np.arange(width)
+        table = np.repeat(np.arange(len(change)), width)
+        shape = self.rungs.size, len(change)
+        return sparse.csr_array((change.ravel(), (choice.ravel(), table)), shape) @ self.rows.T
+
+    def predict(self, ladders: Ints, steps: Ints) -> tuple[Floats, Floats, Floats]:
+        """For each move of some ladders by some steps: its saving, the worst row that it touches,
+        and by how much all rows together are then over 1."""
+        columns = self.middle + steps
+        saving = (self.cost[ladders, self.middle] - self.cost[ladders, columns]).sum(axis=1)
+        choices = (ladders * self.rungs.shape[1] + columns).ravel()
+        starts = np.arange(0, choices.size + 1, steps.shape[1])
+        moves = (np.ones(choices.size), choices, starts)
+        change = sparse.csr_array(moves, (len(steps), self.rungs.size)) @ self.effects
+        move = np.repeat(np.arange(len(steps)), np.diff(change.indptr))
+        before = self.level[change.indices]
+        after, worst = before + change.data, np.zeros(len(steps))
+        np.maximum.at(worst, move, after)
+        more = np.bincount(move, after.clip(1) - before.clip(1), len(steps))
+        return saving, worst, (self.level.clip(1) - 1).sum() + more
+
+    def as_fit(self, problem: Problem, lost_now: float) -> Fit:
+        """For an integer program, which states the budget exactly and so needs no row for it."""
+        return Fit(
+            links=problem.leaders,
+            capacity=problem.capacity(self.rungs)[problem.leaders],
+            lost=self.lost + lost_now / len(self.lost),
+            tables=self.tables,
+            owner=self.ladder,
+            rows=self.rows.tocsr()[self.case >= 0],
+        )
 
 
-def _fit(view: LinkView, capacities: Floats, loss: Floats) -> tuple[Floats, Floats, Floats]:
-    """The tables, each route's scale, and by entry the scaled load that reaches the link."""
-    load, middle = view.case.network.load[view.route], capacities.shape[1] // 2
-    wanted = -np.log1p(-np.minimum(loss, 1 - np.exp(-CLOSED)))
-    offered = view.offered
-    for _ in range(4):
-        now = view.exponents(offered, capacities[:, [middle]])[view.of_entry, 0]
-        total = view.by_route(now)
-        scale = np.where(total < CLOSED, (wanted + 1e-300) / (total + 1e-300), 1.0).clip(0.02, 50)
-        others = np.minimum(scale, 1)[view.route] * (total[view.route] - now)
-        reaching = load * np.exp(-others)
-        offered = (offered + 2 * view.by_class(reaching)) / 3
-    y = view.exponents(offered, capacities)
-    total = view.by_route(y[view.of_entry, middle])
-    known = (total < CLOSED) & (total > 1e-200)
-    scale = np.where(known, wanted / total.clip(1e-200), 1.0).clip(1e-4)
-    return y, scale, reaching * scale[view.route]
+def sum_block(tables: Floats, case: int) -> Block:
+    """One row, the sum of a table for each ladder."""
+    return Block(tables, np.arange(len(tables)), sparse.csr_array(np.ones((1, len(tables)))), case)
 
 
-def _lost(view: LinkView, y: Floats, capacities: Floats, reaching: Floats, worth: Floats) -> Floats:
-    """By link and rung: the worth lost beside the present plan, knock-on blocking included.
+def from_links(problem: Problem, rungs: Ints, shares: Floats) -> Surrogate:
+    """`rungs` has a row for each ladder, and `shares` are those of its middle column."""
+    capacities, lost, blocks = problem.capacity(rungs), np.zeros(rungs.shape), []
+    worth, parts = problem.worth(), share_of_total(problem.loads)
+    for i, (c, limits) in enumerate(zip(problem.case_of.tolist(), problem.limits, strict=True)):
+        fitted = _FittedLinks(problem, problem.views[c], capacities, shares[i, :-1])
+        if np.isfinite(limits[:-1]).any():
+            blocks.append(fitted.route_rows(limits[:-1], c))
+        if np.isfinite(limits[-1]):
+            tables = fitted.lost(parts[i]) + shares[i, -1] / len(rungs)
+            blocks.append(sum_block(tables / limits[-1], c))
+        if problem.goal.objective != "cost" and i == problem.overall[c]:
+            lost += fitted.lost(worth[c])
+    return Surrogate.of(problem, rungs, lost, blocks)
 
-    A call that a link lets through costs its other links their implied costs (Kelly, 1991).
-    """
-    middle, n_links = capacities.shape[1] // 2, len(capacities)
-    accepted, link = np.exp(-y), view.link[view.of_entry]
-    width = (capacities[:, middle + 1] - capacities[:, middle - 1]).clip(1e-300)
-    slope = (accepted[:, middle + 1] - accepted[:, middle - 1]) / width[view.link]
-    implied = np.zeros(n_links)
-    for _ in range(40):
-        own = view.units * implied[link]
-        value = view.by_class(reaching * (worth[view.route] - view.by_route(own)[view.route] + own))
-        implied += 0.2 * (np.bincount(view.link, value * slope, n_links).clip(0) - implied)
-    table = np.zeros(capacities.shape)
-    np.add.at(table, view.link, value[:, None] * (accepted[:, [middle]] - accepted))
-    return table
+
+class _FittedLinks:
+    """`y` is -log(acceptance) by class and column. A route's sum, times its `scale`, is its own."""
+
+    def __init__(self, problem: Problem, view: LinkView, capacities: Floats, loss: Floats) -> None:
+        self._problem, self._view, self._capacities = problem, view, capacities
+        self._middle = middle = capacities.shape[1] // 2
+        wanted = -np.log1p(-np.minimum(loss, 1 - np.exp(-CLOSED)))
+        offered = view.offered
+        for _ in range(_THINNING_ROUNDS):
+            now = view.exponents(offered, capacities[:, [middle]])[view.of_entry, 0]
+            total = view.by_route(now)
+            scale = np.where(total < CLOSED, (wanted + _TINY) / (total + _TINY), 1.0)
+            others = scale.clip(1 / _MOST_SCALE, 1)[view.route] * (total[view.route] - now)
+            reaching = view.load[view.route] * np.exp(-others)
+            offered = (offered + 2 * view.by_class(reaching)) / 3
+        self.y = view.exponents(offered, capacities)
+        total = view.by_route(self.y[view.of_entry, middle])
+        known = (total < CLOSED) & (total > 1e-200)  # beyond that the ratio would overflow
+        self.scale = np.where(known, wanted / total.clip(1e-200), 1.0).clip(_LEAST_SCALE)
+        self._reaching = reaching * self.scale[view.route]
+
+    def route_rows(self, limits: Floats, case: int) -> Block:
+        """A row for each route that any of these capacities could take over its limit."""
+        view = self._view
+        allowed = np.full(len(limits), np.inf)
+        allowed[limits < 1] = -np.log1p(-limits[limits < 1])
+        entries = (self.scale / allowed)[view.route], (view.route, view.of_entry)
+        rows = sparse.csr_array(entries, (len(limits), len(self.y)))
+        ladder = self._problem.ladder_of[view.link]
+        return Block(self.y, ladder, rows[rows @ self.y.max(axis=1) > 1], case)
+
+    def lost(self, worth: Floats) -> Floats:
+        """By ladder and column: the worth lost beside the present plan, knock-on blocking included.
+
+        A call that a link lets through costs its other links their implied costs (Kelly, 1991).
+        """
+        view, middle, capacities = self._view, self._middle, self._capacities
+        an_erlang = np.divide(worth, view.load, out=np.zeros_like(worth), where=view.load > 0)
+        accepted, link = np.exp(-self.y), view.link[view.of_entry]
+        width = (capacities[:, middle + 1] - capacities[:, middle - 1]).clip(_TINY)
+        slope = (accepted[:, middle + 1] - accepted[:, middle - 1]) / width[view.link]
+        implied = np.zeros(len(capacities))
+        for _ in range(_PRICING_ROUNDS):
+            own = view.units * implied[link]
+            surplus = (an_erlang - view.by_route(own))[view.route] + own
+            value = view.by_class(self._reaching * surplus)
+            aim = np.bincount(view.link, value * slope, len(implied)).clip(0)
+            implied += _PRICING_DAMPING * (aim - implied)
+        table = np.zeros((len(self._problem.ladders), capacities.shape[1]))
+        change = value[:, None] * (accepted[:, [middle]] - accepted)
+        np.add.at(table, self._problem.ladder_of[view.link], change)
+        return table

@@ -1,6 +1,6 @@
 """Turn a searched plan into a checked `Plan`, or into the reason why there is none."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -8,138 +8,156 @@ from lossopt.errors import InfeasibleError
 from lossopt.model.result import Result
 from lossopt.support import checks
 from lossopt.support.arrays import Floats, Ints
-from lossopt.support.workers import Runner, in_order
+from lossopt.support.workers import Runner
 
-from .check import Question, check, is_estimate
+from . import floors
+from .cases import Case, disconnected, disconnection_note
+from .check import Question, check_all, is_estimate
+from .goal import DIVERTED, OVERALL, Goal
 from .problem import Problem
 from .result import Plan
 from .search import Search
 
-_CHECK_WORK = 1.5e9
+# About half a minute of sampling for one case. Many cases get less each, down to the least.
+_CHECK_WORK, _LEAST_WORK = 1.5e9, 1e8
 
 
 class Verdict:
-    """The check of one plan in every case. `seed` should differ for each plan that is checked."""
+    """The check of some capacities in every case. Each `turn` has a seed and a title of its own."""
 
-    def __init__(self, problem: Problem, rungs: Ints, seed: int, run: Runner) -> None:
-        self.problem, self.rungs = problem, rungs
-        goal, capacity = problem.goal, problem.capacity(rungs)
-        work = max(_CHECK_WORK / len(problem.cases) ** 0.5, 1e8)
-        target = np.inf if goal.target is None else goal.target
+    def __init__(
+        self,
+        cases: Sequence[Case],
+        goal: Goal,
+        capacity: Floats,
+        seed: int,
+        run: Runner,
+        turn: int = 0,
+    ) -> None:
+        work = max(_CHECK_WORK / len(cases) ** 0.5, _LEAST_WORK)
         questions = [
             Question(
-                case.at(capacity),
-                np.where(case.counts, target, np.inf),
-                goal.mean_target or np.inf,
-                seed,
-                work,
+                case.at(capacity), goal, goal.limits(case.network, case.counts), seed + turn, work
             )
-            for case in problem.cases
+            for case in cases
         ]
-        self.results: list[Result] = in_order(run, check, questions)
+        title = f"Checking the plan (round {turn + 1})" if turn else "Checking the plan"
+        self.results: list[Result] = check_all(questions, run, title)
         pairs = list(zip(questions, self.results, strict=True))
-        self.loss = np.array([result.loss for result in self.results])
-        self.stderr = np.array([r._noise for r in self.results])
+        self.shares = np.vstack([goal.shares(result) for result in self.results])
+        self.stderr = np.vstack([goal.stderr(result) for result in self.results])
         self.worst_ratio = max(question.ratios(result)[0].max() for question, result in pairs)
+        self.status = "unconfirmed"
         if any(question.missed(result).any() for question, result in pairs):
             self.status = "missed"
-        else:
-            self.status = (
-                "met" if all(q.confirmed(result) for q, result in pairs) else "unconfirmed"
-            )
+        elif all(question.confirmed(result) for question, result in pairs):
+            self.status = "met"
 
-    def plan(self, search: Search, estimator: str, notes: Iterable[str]) -> Plan:
-        problem, rungs, goal = self.problem, self.rungs, self.problem.goal
-        capacity, prices, baseline = (
-            problem.capacity(rungs),
-            problem.prices(rungs),
-            problem.safe_rule(),
-        )
-        routes = np.array(problem.network.route_names, object)
-        cut = {
-            case.name: tuple(routes[~case.counts])
-            for case in problem.cases
-            if not case.counts.all()
-        }
-        earned = (problem.worth() * problem.loads * (1 - self.loss)).sum()
+    def notes(self) -> list[str]:
+        if self.status == "missed":
+            return [f"The plan misses a target, by a factor of {self.worst_ratio:.3g}."]
+        if self.status == "met":
+            return []
         too_large = any(map(is_estimate, self.results))
-        remarks = {
-            "missed": f"The plan misses a target, by a factor of {self.worst_ratio:.3g}.",
-            "unconfirmed": "The check found no target missed, but could not confirm them all: "
-            f"{'the network is too large' if too_large else 'the losses are too rare'} to sample.",
-        }
-        notes = [*notes, *([remarks[self.status]] if self.status in remarks else [])]
-        if cut:
-            name, lost = next(iter(cut.items()))
-            notes.append(
-                f"{len(cut)} of the failures disconnect demands, which no capacity can help: with "
-                f"{name}, {checks.listing(lost, 3)}. See `disconnected`."
-            )
-        return Plan(
-            network=self.results[0].network,
-            capacity=capacity,
-            added=capacity - problem.terms.installed,
-            link_cost=prices,
-            modules=tuple(
-                ladder.purchase(k) for ladder, k in zip(problem.ladders, rungs, strict=True)
-            ),
-            baseline_capacity=problem.capacity(baseline),
-            baseline_cost=float(problem.prices(baseline).sum()),
-            objective=goal.objective,
-            target=goal.target,
-            mean_target=goal.mean_target,
-            profit=float(earned - prices.sum()) if goal.objective == "profit" else None,
-            estimator=estimator,
-            estimate=search.estimate(rungs)[0],
-            result=self.results[0],
-            results={case.name: r for case, r in zip(problem.cases, self.results, strict=True)},
-            binding=_binding(search, rungs),
-            disconnected=cut,
-            status=self.status,
-            notes=tuple(notes),
-        )
+        return [
+            "The check found no target missed, but could not confirm them all: "
+            f"{'the network is too large' if too_large else 'the losses are too rare'} to sample."
+        ]
+
+
+def checked_plan(search: Search, rungs: Ints, verdict: Verdict, notes: Iterable[str]) -> Plan:
+    problem, goal = search.problem, search.problem.goal
+    capacity, baseline = problem.capacity(rungs), problem.safe_rule()
+    paid, bought = problem.purchases(rungs)
+    cut = disconnected(problem.cases)
+    lost = problem.lost(verdict.shares)
+    profit = problem.worth().sum() - lost - paid.sum()
+    cut_note = [f"{disconnection_note(cut)} See `disconnected`."] if cut else []
+    return Plan(
+        network=verdict.results[0].network,
+        before=problem.network,
+        capacity=capacity,
+        added=capacity - problem.terms.installed,
+        link_cost=paid,
+        modules=bought,
+        baseline_capacity=problem.capacity(baseline),
+        baseline_cost=problem.cost(baseline),
+        lower_bound=floors.least_cost(problem),
+        objective=goal.objective,
+        target=goal.target,
+        mean_target=goal.mean_target,
+        max_diverted=goal.max_diverted,
+        every_period=goal.every_period,
+        budget=problem.network.plan_inputs.budget,
+        profit=float(profit) if goal.objective == "profit" else None,
+        lost_revenue=lost if goal.objective == "loss" and goal.revenue is not None else None,
+        estimator=search.estimates.method.name,
+        estimate=search.estimates.raw(capacity)[0, :-1],
+        result=verdict.results[0],
+        results={case.name: r for case, r in zip(problem.cases, verdict.results, strict=True)},
+        binding=_binding(search, rungs),
+        disconnected=cut,
+        status=verdict.status,
+        notes=(*notes, *verdict.notes(), *cut_note),
+        _fit=search.fit(rungs),
+    )
 
 
 def _binding(search: Search, rungs: Ints) -> tuple[str | None, ...]:
-    """The case of the row that would be worst with one rung less on each link."""
-    model, cases = search.model(rungs, 1), search.problem.cases
-    level, entries = model.rows @ model.tables[:, 1], model.rows.tocoo()
-    rise = entries.data * (model.tables[:, 0] - model.tables[:, 1])[entries.col]
+    """The case of the row that would be worst with one step less on each link."""
+    problem, model = search.problem, search.surrogate(rungs, np.array([-1, 0, 1]))
+    less = model.effects.tocsr()[::3].tocoo()
     result: list[str | None] = [None] * len(rungs)
-    for e in np.argsort(level[entries.row] + rise, kind="stable"):
-        if rise[e] > 0:
-            result[model.link[entries.col[e]]] = cases[model.case[entries.row[e]]].name
-    return tuple(result)
+    for e in np.argsort(model.level[less.col] + less.data, kind="stable"):
+        if less.data[e] > 0:
+            result[less.row[e]] = problem.cases[model.case[less.col[e]]].name
+    return tuple(result[ladder] for ladder in problem.ladder_of)
 
 
-def out_of_limits(problem: Problem, rungs: Ints, loss: Floats) -> InfeasibleError:
+def out_of_limits(problem: Problem, rungs: Ints, shares: Floats) -> InfeasibleError:
     """Name what the best plan within the limits still misses, and the links that hold it back."""
-    goal, network = problem.goal, problem.network
-    ratio = loss * problem.counts / goal.route_target
-    c = int(ratio.max(axis=1).argmax())
-    failing = [r for r in np.argsort(-ratio[c]).tolist() if ratio[c, r] > 1]
-    if failing and goal.target is not None:
-        r = failing[0]
+    network, ratio = problem.network, shares / problem.limits
+    by_route = ratio[:, :-1].max() > 1
+    i = int((ratio[:, :-1].max(axis=1) if by_route else ratio[:, -1]).argmax())
+    c, routes = problem.case_of[i], network.route_names
+    row = problem.goal.row_names(network)[i - problem.overall[c]]
+    if by_route:
+        failing = [r for r in np.argsort(-ratio[i, :-1]).tolist() if ratio[i, r] > 1]
+        r, (limit, verb) = failing[0], ("target", "loses")
+        if row == DIVERTED:
+            limit, verb = "max_diverted", "diverts"
         fault = (
-            f"the target of route {checks.listing(network.route_names[r] for r in failing)}: "
-            f"at best {network.route_names[r]!r} loses {loss[c, r]:.3%} "
-            f"against {goal.target[r]:.3%}"
+            f"the {limit} of route {checks.listing(routes[r] for r in failing)}: "
+            f"at best {routes[r]!r} {verb} {shares[i, r]:.3%} against {problem.limits[i, r]:.3%}"
         )
     else:
-        c = int(problem.mean_loss(loss).argmax())
         failing = list(range(network.n_routes))
-        fault = f"the mean target: at best the mean loss is {problem.mean_loss(loss)[c]:.3%}"
+        fault = f"the mean target: at best the mean loss is {shares[i, -1]:.3%}"
+    if row not in (OVERALL, DIVERTED):
+        fault += f" in {row!r}"
+    if len(problem.cases) > 1:
+        fault += f" in scenario {problem.cases[c].name!r}"
     view, capacity = problem.views[c], problem.capacity(rungs)
-    y = view.exponents(view.offered, capacity[:, None])[view.of_entry, 0] * np.isin(
-        view.route, failing
-    )
-    blame = np.bincount(view.link[view.of_entry], y, len(rungs)) * [
-        ladder.is_capped for ladder in problem.ladders
-    ]
+    y = view.exponents(view.offered, capacity[:, None])[view.of_entry, 0]
+    blame = np.bincount(view.link[view.of_entry], y * np.isin(view.route, failing), len(capacity))
+    blame *= [problem.ladders[ladder].is_capped for ladder in problem.ladder_of]
+    # A link with under a hundredth of the worst one's blocking is not the trouble.
     held = [j for j in np.argsort(-blame).tolist() if blame[j] > 0.01 * blame.max()]
     links = ", ".join(f"{network.link_names[j]!r} (at {capacity[j]:g})" for j in held[:5])
-    where = f" in scenario {problem.cases[c].name!r}" if len(problem.cases) > 1 else ""
+    remedy = f". Raise the limit of link {links}" if held else ""
+    return InfeasibleError(f"the limits rule out {fault}{remedy}")
+
+
+def over_budget(cheapest: Plan, afforded: Plan) -> InfeasibleError:
+    """What the targets cost, and what the best plan within the budget leaves undone."""
+    network, loss = cheapest.network, afforded.worst()[0]
+    short = afforded.capacity - cheapest.capacity
+    links = [network.link_names[j] for j in np.argsort(short).tolist() if short[j] < 0]
+    over = loss / Goal.of(network).route_target(network.n_routes)
+    routes = [network.route_names[r] for r in np.argsort(-over).tolist() if over[r] > 1]
+    missed = f"route {checks.listing(routes)} over target (up to {loss.max():.3%}) and "
     return InfeasibleError(
-        f"the limits rule out {fault}{where}"
-        + (f". Raise the limit of link {links}" if held else "")
+        f"the targets cost {cheapest.cost:g}, over the budget of {cheapest.budget:g}. The best "
+        f"plan within it loses {afforded.result.mean_loss:.3%} of the load; it leaves "
+        f"{missed if routes else ''}link {checks.listing(links)} short"
     )

@@ -1,0 +1,67 @@
+"""The neighbours of a plan, in the order that its surrogate finds most promising."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from lossopt.support.arrays import Ints
+
+from .problem import COST_NOISE, Problem
+from .surrogate import Surrogate
+
+# With few ladders every plan in a box is a neighbour, as far as this many plans and rungs allow.
+_MOST_IN_BOX, _MOST_RADIUS = 60_000, 8
+_MOST_FOR_PAIRS = 24  # ladders; beyond, only single ones move
+_MOST_ENTRIES = 10**7  # of the table of moves by rows that is held at once
+# From a plan that breaks a limit, any move that gets this far under it is safe, and price decides.
+_SAFE_LEVEL = 0.8
+
+
+def radius_for(n_ladders: int) -> int:
+    return int(np.abs(_moves(n_ladders)[1]).max())
+
+
+def promising(problem: Problem, model: Surrogate, feasible: bool, doubt: float) -> Iterator[Ints]:
+    """From a feasible plan, only moves that save, and that take no row to `doubt` or above."""
+    centre = model.rungs[:, model.middle]
+    ladders, steps = _moves(len(centre))
+    within = (model.rungs[ladders, model.middle + steps] - centre[ladders] == steps).all(axis=1)
+    ladders, steps = ladders[within], steps[within]
+    if not len(steps):
+        return
+    n_chunks = 1 + steps.size * np.diff(model.effects.indptr).max() // _MOST_ENTRIES
+    chunks = map(model.predict, np.array_split(ladders, n_chunks), np.array_split(steps, n_chunks))
+    saving, worst, excess = map(np.concatenate, zip(*chunks, strict=True))
+    if not feasible:
+        order = np.lexsort((-saving, np.where(excess > 1e-9, 1 + excess, worst.clip(_SAFE_LEVEL))))
+    elif problem.goal.objective == "cost":
+        saves = saving > COST_NOISE * model.cost[:, model.middle].sum()
+        shrinks = (steps <= 0).all(axis=1) & (saving >= 0)
+        order = np.argsort(worst, kind="stable")
+        order = order[((saves | shrinks) & (worst < doubt))[order]]
+    else:
+        order = np.argsort(-saving, kind="stable")
+        order = order[worst[order] < doubt]
+    for move in order:
+        rungs = centre.copy()
+        np.add.at(rungs, ladders[move], steps[move])
+        yield rungs
+
+
+@functools.lru_cache(8)
+def _moves(n_ladders: int) -> tuple[Ints, Ints]:
+    """A row for each move: the ladders that it changes, and by how many rungs."""
+    radius = min(int((_MOST_IN_BOX ** (1 / n_ladders) - 1) / 2), _MOST_RADIUS)
+    every = np.arange(n_ladders)
+    if radius:
+        steps = np.indices([2 * radius + 1] * n_ladders).reshape(n_ladders, -1).T - radius
+        steps = steps[steps.any(axis=1)]
+        return np.broadcast_to(every, steps.shape), steps
+    if n_ladders > _MOST_FOR_PAIRS:
+        return np.tile(every, 2)[:, None], np.repeat([1, -1], n_ladders)[:, None]
+    singles = [(j, j, step, 0) for j in every for step in (1, -1, 2, -2)]
+    pairs = itertools.product(itertools.combinations(every, 2), itertools.product((1, -1), (1, -1)))
+    table = np.array([*singles, *((*pair, *steps) for pair, steps in pairs)])
+    return table[:, :2], table[:, 2:]
