@@ -21,10 +21,19 @@ from .table import METHODS
 if TYPE_CHECKING:
     import pandas as pd
 
-_USUAL = ("exact", "gibbs", "correlated", "knapsack", "random-field", "erlang", "limit")
+_USUAL = (
+    "exact",
+    "insertion",
+    "gibbs",
+    "correlated",
+    "knapsack",
+    "random-field",
+    "erlang",
+    "limit",
+)
 _SPECIAL = {"routing": "overflow", "continuity": "birman"}
 # The methods that tend to the truth, the most trusted first.
-_REFERENCES = ("exact", "gibbs", "simulate")
+_REFERENCES = ("exact", "insertion", "gibbs", "simulate")
 
 
 @dataclass(frozen=True)

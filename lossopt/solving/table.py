@@ -48,11 +48,11 @@ ALL_BUT_CONTINUITY = ASSUMPTIONS.keys() - {"continuity"}
 METHODS = {
     "auto": _row(
         "The best answer that comes quickly; `result.method` names what ran.",
-        Engine("solving.auto:solve", "routing", "admission"),
+        Engine("solving.auto:solve", *ASSUMPTIONS),
     ),
     "exact": _row(
         "The product form, summed exactly; or the Markov chain, where there is no product form.",
-        Engine("estimators.exact.cheapest_sum:solve"),
+        Engine("estimators.exact.cheapest_sum:solve", "bursts"),
         Engine("admission.evaluation:solve", "admission"),
         Engine("dynamics.chain:solve", *ALL_BUT_CONTINUITY),
     ),
@@ -105,17 +105,21 @@ METHODS = {
         "Zachary and Ziedins' Markov random field, as belief propagation.",
         Engine("estimators.random_field:solve"),
     ),
+    "insertion": _row(
+        "Gibbs sampling with walks that fill each link, so that rare losses cost no more.",
+        Engine("estimators.sampling.insertion:solve", "bursts"),
+    ),
     "gibbs": _row(
         "A Markov chain on the product form.",
-        Engine("estimators.sampling.gibbs:solve"),
+        Engine("estimators.sampling.gibbs:solve", "bursts"),
     ),
     "monte-carlo": _row(
         "Importance-sampled summation.",
-        Engine("estimators.sampling.summation:solve_monte_carlo"),
+        Engine("estimators.sampling.summation:solve_monte_carlo", "bursts"),
     ),
     "rejection": _row(
         "Independent Poisson draws, of which the feasible ones count.",
-        Engine("estimators.sampling.summation:solve_rejection"),
+        Engine("estimators.sampling.summation:solve_rejection", "bursts"),
     ),
     "simulate": _row(
         "Call-by-call simulation.",
@@ -130,8 +134,9 @@ def engine_for(network: Network, method: str) -> Engine:
     if engine := row.engine_for(features):
         return engine
     able = [name for name, other in METHODS.items() if other.engine_for(features)]
-    # The simulator leads, since it is right whatever the feature.
-    names = [repr(name) for name in sorted(able, key=lambda n: (n != "simulate", n == "auto"))]
+    # The simulator is right whatever the feature, and `erlang` is the quickest.
+    rank = {"simulate": -2, "erlang": -1, "auto": 1}
+    names = [repr(name) for name in sorted(able, key=lambda name: rank.get(name, 0))]
     instead = " or ".join(filter(None, [", ".join(names[:-1]), *names[-1:]])) or "fewer features"
     for feature in ASSUMPTIONS:
         if feature in features and not row.engine_for(frozenset([feature])):
