@@ -171,3 +171,30 @@ def test_a_plan_hears_capacities_and_scenarios():
     assert varied["cost"][0] == lossopt.plan(TWO, scenarios=[2]).cost
     with pytest.warns(lossopt.LossoptWarning, match="each seed gives the same row"):
         sweep(TWO, methods="exact", seeds=[1, 2], workers=1)
+
+
+def test_overflow_and_a_profile_have_columns_of_their_own():
+    wards = lossopt.Network(
+        [[1, 0], [0, 1]],
+        [8, 10],
+        [6, 8],
+        holding=[4, 8],
+        alternates=[[[1]], []],
+        routing=lossopt.Sequential(),
+    )
+    routes = sweep(wards, methods="exact", per_route=True)
+    assert routes["diverted"].tolist() == pytest.approx([0.091610, 0], abs=1e-6)
+    assert sweep(wards, methods="exact")["diverted"][0] == pytest.approx(
+        0.091610 * 6 / 14, rel=1e-4
+    )
+    week = lossopt.Profile([1.3, 1.2, 1.1, 1.1, 1.1, 0.6, 0.6])
+    row = sweep(lossopt.Network([[1]], [28], [20], holding=4, profile=week), methods="exact").loc[0]
+    assert row["worst_period"] == "period 5"
+    assert [row["mean_loss"], row["worst_period_loss"]] == pytest.approx([0.021819, 0.032808], 1e-4)
+
+
+def test_a_load_that_its_sources_cannot_offer_is_a_failed_row():
+    few = lossopt.Network([[1]], [5], [4], sources=[6])
+    table = sweep(few, loads=[1, 2], methods="exact", workers=1)
+    assert table["error"].isna().tolist() == [True, False]
+    assert table["mean_loss"][0] == lossopt.solve(few, "exact").mean_loss

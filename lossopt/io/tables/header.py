@@ -69,6 +69,7 @@ class Header:
         self.below = grid.rows[end:]
         self._borrow_from_above()
         self._check_names()
+        self._complete_traffic()
 
     def having(self, *meanings: str | None) -> list[int]:
         return [column for column, h in sorted(self.headings.items()) if h.meaning in meanings]
@@ -180,6 +181,23 @@ class Header:
             if is_named and is_numeric and may_go:
                 self.headings[column] = Heading(heading.text)
             is_named |= not is_numeric and not is_place(heading)
+
+    def _complete_traffic(self) -> None:
+        """Beside arrivals, a lone unknown time is the holding time; and the other way round."""
+        if self.having("load") or bool(self.having("rate")) == bool(self.having("holding")):
+            return
+        lacking = "holding" if self.having("rate") else "rate"
+        timed = [
+            column
+            for column, heading in self.headings.items()
+            if heading.meaning == "figure"
+            and not heading.sure
+            and (heading.span if lacking == "holding" else heading.per)
+            and not (heading.span and heading.per)
+            and column != min(self.headings)
+        ]
+        if len(timed) == 1:
+            self.headings[timed[0]] = dataclasses.replace(self.headings[timed[0]], meaning=lacking)
 
     def loosely(self, row: Row, column: int) -> float:
         """A cell's number for a first look: 0 if it has none."""

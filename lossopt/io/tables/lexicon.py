@@ -13,8 +13,10 @@ _PHRASES = {
     "load": "load, offered load, erlang, erlangs, erl, traffic, offered traffic, offered erlangs, "
     "traffic offered, load offered, traffic intensity, intensity, traffic load, bht, ccs, demand, "
     "bed demand, offered, peak load, peak traffic, design load",
-    "rate": "rate, arrival rate, lambda, λ, bhca, volume, call volume, inflow, intake, frequency",
-    "holding": "holding, duration, stay, los, alos, avlos, aht, acht, mht, acd, ht, talk",
+    "rate": "rate, arrival rate, lambda, λ, bhca, volume, call volume, inflow, intake, frequency, "
+    "how many, how often",
+    "holding": "holding, duration, stay, los, alos, avlos, aht, acht, mht, acd, ht, talk, "
+    "elapsed, elapsed time, how long",
     "wrap-up": "wrap, wrap up, wrapup, wrap time, wrap up time, wrapup time, acw, acw time, after "
     "call work, after call work time",
     "capacity": "capacity, capacities, cap, available, availability, supply, in post, "
@@ -118,7 +120,8 @@ LOSS = _listed(
 )
 LIMIT = _listed(
     "target, max, maximum, limit, acceptable, allowed, allowable, tolerated, tolerable, "
-    "tolerance, permitted, goal, objective, threshold, desired, required, design, most"
+    "tolerance, permitted, goal, objective, threshold, desired, required, design, most, "
+    "accept, tolerate, allow"
 )
 # What is measured, and so is no input: "carried traffic", "occupied beds".
 OBSERVED = _listed(

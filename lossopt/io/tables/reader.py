@@ -109,7 +109,8 @@ class TableReader:
             reading.state(f"left out the sheet {checks.listing(grid.sheet for grid in unread)}.")
         for grid in unread:
             figures = sum(row.has_number(c) for row in grid.rows[:20] for c in row.cells)
-            if figures > 3 and self._sheet is None:  # a cover may have a date or a version
+            # A cover may have a date or a version.
+            if (figures > 3 or self._found.get(grid)) and self._sheet is None:
                 warn(f"the sheet {grid.sheet!r} holds no table that this model uses")
 
     def _tables(self, grids: list[Grid], *kinds: str) -> list[tuple[str, Table]]:
@@ -263,7 +264,8 @@ def _no_header(grids: list[Grid], meanings: StatedMeanings) -> ModelError:
     lacks = [meaning for meaning in ("rate", "holding") if not table.having(meaning)]
     examples = {"rate": "arrivals per day", "holding": "holding in days"}
     flags = " ".join(column_flag("HEADING", examples[meaning]) for meaning in lacks)
-    unknown = [table.headings[column].text for column in table.having(None, "figure")]
+    numeric = [c for c in table.having(None, "figure") if any(r.has_number(c) for r in table.below)]
+    unknown = [table.headings[column].text for column in numeric]
     seen = f"Here {checks.listing(unknown)} is none of these. " if unknown else ""
     place = table.grid.place(table.header, min(table.header.cells))
     remedy = f"Say what a column means, as in {flags or column_flag('HEADING', 'load')}"

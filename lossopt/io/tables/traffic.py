@@ -233,8 +233,11 @@ class Traffic:
         table.use(self._revenue, "revenue")
         if self._target is not None and not table.headings[self._target].sure:
             table.caution(self._target, "is taken as the loss target", "target", "ignore")
-        for column in [column for column in self._rates if not table.headings[column].sure]:
-            table.caution(column, "is taken as all who arrive, the refused too", "arrivals")
+        for column in [column for column in self._units if not table.headings[column].sure]:
+            if column in self._rates:
+                table.caution(column, "is taken as all who arrive, the refused too", "arrivals")
+            else:
+                table.caution(column, "is taken as the mean holding time", "holding")
         per, span = self._per, self._span
         is_daily = per and (per.measured_in("day") or 0) >= 1
         is_brief = span and span.unit in ("second", "minute") and self.noun != "patient"

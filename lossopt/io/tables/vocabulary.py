@@ -372,9 +372,13 @@ def _other(heading: Heading, core: _Core) -> _Sense:
     is_a_number = heading.text[:1].isdigit() and not (heading.per or heading.span)
     if not heading.words or (is_a_number and not core.words):  # a year may be a resource
         return _Sense(None)
-    if heading.has("max", "maximum", "minimum", "target", "mean", "average", "avg", "wait"):
-        return _FIGURE
-    if not core.words or core.last in FIGURES:
+    if heading.has("max", "maximum", "minimum", "target", "wait"):
         return _FIGURE
     has_unit = heading.per or heading.span or heading.has("%", "per unit")
-    return _Sense("figure", sure=False) if has_unit else _Sense(None)
+    if core.last in FIGURES or (has_unit and heading.words & OBSERVED):
+        return _FIGURE
+    if not core.words and not has_unit:
+        return _FIGURE
+    if has_unit:
+        return _Sense("figure", sure=False)
+    return _FIGURE if heading.has("mean", "average", "avg") else _Sense(None)

@@ -32,7 +32,9 @@ def is_ward_list(table: Table) -> bool:
         for meanings in (["capacity"], [None, "size"])
     )
     if not stocks + others:
-        return all(headings[c].sure for c in table.having("figure") if c != label)
+        return label in table.having("ward") or all(
+            headings[c].sure for c in table.having("figure") if c != label
+        )
     large = [column for column in stocks + others if _is_stock(table, column)]
     names_calls = label in table.having("route")
     if any(

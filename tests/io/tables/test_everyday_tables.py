@@ -75,7 +75,21 @@ Headcount,9,14
 Requests per month,6,4
 Average duration (weeks),4,10
 """
+THEATRES = """\
+Case mix,Electives per week,Post-op nights,ICU bed,Ward bed,Refusal rate we can accept
+CABG,7,5,0.3,0.7,5%
+Valve,3.5,8,0.4,0.6,5%
+Beds we run,,,5,9,
+"""
+SIZES = """\
+Project size,How many per year,How long (months),People needed
+Small,24,1,2
+Large,3,8,6
+People available,,,24
+"""
 TABLES = {
+    "theatres": (THEATRES, [5, 9], [5, 4]),
+    "sizes": (SIZES, [24], [2, 2]),
     "bed return": (BED_RETURN, [28, 20, 24], [24.8, 16.1, 18.6]),
     "neonatal": (NEONATAL, [6, 8, 14], [4.5, 7, 12]),
     "assessment": (ASSESSMENT, [5, 22], [2, 18]),
@@ -86,7 +100,12 @@ TABLES = {
     "portfolio": (PORTFOLIO, [6, 18, 6], [2, 4]),
     "squads": (SQUADS, [9, 14], [6 * 28 * 12 / 365, 4 * 70 * 12 / 365]),
 }
-TARGETS = {"neonatal": [0.01, 0.02, 0.05], "pathways": [0.05, 0.02], "sip": [0.01, 0.02]}
+TARGETS = {
+    "theatres": [0.05, 0.05],
+    "neonatal": [0.01, 0.02, 0.05],
+    "pathways": [0.05, 0.02],
+    "sip": [0.01, 0.02],
+}
 
 
 @pytest.mark.parametrize("name", TABLES)
