@@ -33,7 +33,7 @@ def test_plans_simulations_and_failures():
 
 
 def test_a_failed_case_is_a_row_with_its_error():
-    table = sweep(read("six-node"), methods=["exact", "erlang"], workers=1)
+    table = sweep(read("six-node"), methods=["gibbs", "erlang"], workers=1)
     assert "fixed routing" in table["error"][0]
     assert table["mean_loss"].isna().tolist() == [True, False]
 

@@ -89,11 +89,8 @@ RESOURCES = ONE_EACH | _listed(
     "worker, clerk, technician, therapist, receptionist, tester, cpu, gpu, core, memory, "
     "ram, disk, storage, bandwidth, power"
 )
-# Words that may follow what is counted: "staff on duty", "calls received".
-AFTER_STOCK = _listed(
-    "needed, required, in, post, on, duty, service, shift, now, today, logged, assigned, "
-    "allocated, deployed"
-)
+# Words that may follow what is counted: "staff needed", "calls received".
+AFTER_STOCK = _listed("needed, required, now, today, logged, assigned, allocated, deployed")
 ARRIVE = _listed("rate, volume, offered, received, presented, arriving, admitted, demand")
 IN_STOCK = _listed(
     "available, installed, staffed, funded, open, commissioned, equipped, existing, scheduled, "
@@ -109,7 +106,9 @@ PLACES = _listed(
     "site, hospital, division, directorate, region, trust, location, centre, center, office, "
     "branch, facility, building, floor, exchange, area, country, city"
 )
-KINDS = _listed("route, pathway, class, type, category, stream, kind, cohort, procedure, work")
+KINDS = _listed(
+    "route, pathway, class, type, category, stream, workstream, kind, cohort, procedure, work"
+)
 STATISTICS = _listed(
     "median, sd, std, stdev, deviation, variance, cv, percentile, centile, p90, p95, longest, "
     "shortest, range, iqr"

@@ -21,11 +21,12 @@ from lossopt.support.wording import counted, figure
 from . import dates
 from .grid import Row
 from .header import SAMPLE_ROWS
-from .profiles import routes_named
+from .profiles import in_unit_of_arrivals, routes_named
 from .table import Table
-from .time_units import SECONDS
+from .time_units import SECONDS, Span
 from .visits import Visit, read_visits, time_columns
 from .vocabulary import call_noun, fold
+from .ward_lists import by_ward
 
 _DAY = SECONDS["day"]
 # Calls shorter than this feel the hour of the day. Longer stays smooth it out.
@@ -50,11 +51,17 @@ class _Calendar:
 def wards_in(table: Table, name: str) -> Network:
     """A network with a link for each ward in a log, and as yet no loads."""
     column = _group_column(table, None)
-    names = list(_groups(table, column))
+    groups = _groups(table, column)
+    names = list(groups)
+    capacity: Any = None
+    if (beds := table.one("capacity")) is not None and not table.is_text(beds):
+        ward_of = {row.number: name for name, rows in groups.items() for row in rows}
+        capacity = by_ward(table, beds, "capacity", [ward_of[row.number] for row in table.rows])
+        table.use(beds, "capacity")
     noun = table.headings[column].noun if column in table.having("ward") else ""
     nouns = {"link": noun, "route": noun} if noun else {}
     wards = Network(
-        np.eye(len(names)), None, 0, link_names=names, route_names=names, words=Words(**nouns)
+        np.eye(len(names)), capacity, 0, link_names=names, route_names=names, words=Words(**nouns)
     )
     return wards.replace(name=name)
 
@@ -72,6 +79,7 @@ def with_log(network: Network, table: Table) -> tuple[Network, bool]:
     stays = {r: _mean_stay(own, every, network.route_names[r]) for r, own in visits.items()}
     is_brief = max(stays.values()) < _BRIEF
     calendar = _calendar(every, is_brief)
+    network = in_unit_of_arrivals(network, Span("hour" if is_brief else "day"))
     unit = network.words.time or ("hour" if is_brief else "day")
     if has_loads and network.words.time is None and (network.holding != 1).any():
         warn(f"the model's holding times have no unit, so they are taken to be {unit}s")
@@ -101,7 +109,10 @@ def with_log(network: Network, table: Table) -> tuple[Network, bool]:
 
     days = calendar.exposure.sum() / _DAY
     gives = "the pattern alone" if has_loads else "the rates and their pattern"
-    table.report(f"a log of {counted(len(every), 'arrival')} in {figure(days)} days, for {gives}")
+    table.report(
+        f"a log of {counted(len(every), 'arrival')} in {figure(days)} days, for {gives}",
+        expects_more=True,
+    )
     profile = None
     if len(calendar.names) > 1:
         profile = Profile(factors, calendar.step / SECONDS[unit], True, calendar.names)

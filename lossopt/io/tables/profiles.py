@@ -16,7 +16,7 @@ from .grid import Row
 from .header import SAMPLE_ROWS
 from .periods import Periods, names_a_period, periods_of
 from .table import Table
-from .time_units import Span
+from .time_units import SECONDS, Span
 from .vocabulary import Heading, fold, understand
 
 # Numbers within this factor of 1, or of the model's rate, are taken to be of that kind.
@@ -88,7 +88,7 @@ def with_profile(network: Network, table: Table) -> Network:
     table.use(label, "names")
     stated = table.headings[label].meaning if label in table.headings else None
     repeat = stated == "cycle" or (periods.repeat and stated != "period")
-    network = in_known_time(network, periods.step)
+    network = _in_known_time(in_unit_of_arrivals(network, periods.step), periods.step)
     step = _length(periods.step, network)
     factors = np.ones((len(periods.order), network.n_routes))
     load = network.load.copy()
@@ -120,7 +120,17 @@ def with_profile(network: Network, table: Table) -> Network:
     return network.replace(load=load, profile=profile)
 
 
-def in_known_time(network: Network, step: Span | None) -> Network:
+def in_unit_of_arrivals(network: Network, step: Span | None) -> Network:
+    """A model with holding times alone has their unit. People count arrivals by the hour or day."""
+    seconds = step.measured_in("second") if step else None
+    if network.load.any() or not seconds or network.words.time not in SECONDS:
+        return network
+    unit = "day" if seconds >= SECONDS["day"] else "hour"
+    holding = network.holding * SECONDS[network.words.time] / SECONDS[unit]
+    return network.replace(holding=holding, words=dataclasses.replace(network.words, time=unit))
+
+
+def _in_known_time(network: Network, step: Span | None) -> Network:
     """A model that names no unit of time is taken to use that of its periods."""
     if network.words.time is not None or step is None:
         return network

@@ -156,8 +156,11 @@ class Table(Header):
     def is_used(self, column: int) -> bool:
         return column in self._uses
 
-    def report(self, kind: str, more: Iterable[str] = ()) -> None:
-        """State the reading, and warn of whatever was left out that may have mattered."""
+    def report(self, kind: str, more: Iterable[str] = (), *, expects_more: bool = False) -> None:
+        """State the reading, and warn of whatever was left out that may have mattered.
+
+        With `expects_more`, columns of no use are usual, as in a log, and get no warning.
+        """
         grid = self.grid
         self.meanings.saw(self.headings.values())
         unused = [c for c in sorted(self.headings) if c not in self._uses and not self.is_empty(c)]
@@ -177,7 +180,7 @@ class Table(Header):
             left_out[_MOST_NAMED:] = [f"{len(left_out) - _MOST_NAMED:,} more"]
         parts = [*taken, *more, *([f"left out {', '.join(left_out)}"] if left_out else [])]
         reading.state(f"{grid.within(kind)}{': ' if parts else ''}{'; '.join(parts)}.")
-        self._warn_of_unused(unused)
+        self._warn_of_unused([c for c in unused if self.headings[c].stated or not expects_more])
         self._warn_of_rows()
 
     def _warn_of_unused(self, unused: list[int]) -> None:

@@ -6,6 +6,7 @@ noun decides: "Emergency admissions per day" are arrivals, and "Admissions nurse
 
 import dataclasses
 import functools
+import itertools
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -255,7 +256,7 @@ def _loss(heading: Heading, core: _Core) -> _Sense | None:
 
 def _money(heading: Heading, core: _Core) -> _Sense | None:
     meaning = core.by_last_word
-    if core.words in ([], ["rate"]) and _has_currency(heading):
+    if core.last in ("", "rate") and _has_currency(heading):
         meaning = "cost"
     if meaning not in ("cost", "setup_cost", "revenue"):
         return None
@@ -330,7 +331,8 @@ def _stock(heading: Heading, core: _Core) -> _Sense | None:
     """Beds, staff and the like. Unless "available" or the like, they may be what a call takes."""
     if len(core.words) == 1 and core.last in IN_STOCK - {"installed", "open"}:
         return _Sense("capacity")
-    main = [word for word in core.words if word not in IN_STOCK | OBSERVED | PRESENT | AFTER_STOCK]
+    before = itertools.takewhile(lambda word: word not in ("in", "on"), core.words)  # "FTE in team"
+    main = [word for word in before if word not in IN_STOCK | OBSERVED | PRESENT | AFTER_STOCK]
     noun = _singular(main[-1]) if main else ""
     says_capacity = noun in ("capacity", "establishment", "complement")
     if says_capacity:

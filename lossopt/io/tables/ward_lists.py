@@ -80,15 +80,16 @@ def read_ward_list(table: Table, name: str) -> Network:
         noun = {"bed": "ward", "cot": "ward", "trunk": "trunk group"}.get(
             table.headings[capacity].noun, ""
         )
+    periods = periods_of([row.text(label) for row in rows], table.headings.get(label))
+    noun = "period" if periods and periods.step else noun
     links = list(dict.fromkeys(wards))
     by_link = {}
     for term in LINK_TERMS:
         column = capacity if term == "capacity" else table.one(term)
         if column is not None:
             table.use(column, term.replace("setup_cost", "set-up cost"))
-            by_link[term] = _by_ward(table, column, term, wards)
+            by_link[term] = by_ward(table, column, term, wards)
 
-    periods = periods_of([row.text(label) for row in rows], table.headings.get(label))
     traffic = Traffic(table, rows, per=periods.step if periods else None)
     # A ward with no arrivals of its own may be there to take others' overflow.
     only_hosts = [traffic.is_blank(row) and _is_host(table, row, label) for row in rows]
@@ -107,6 +108,12 @@ def read_ward_list(table: Table, name: str) -> Network:
         route_noun=noun if wards == streams else "stream",
     )
     network = build(table, layout, traffic, name)
+    step = periods.step.measured_in(traffic.unit or "") if periods and periods.step else None
+    if step and network.holding.max() > step:
+        warn(
+            "each period is taken as steady by itself, though calls outlast it, which overstates "
+            "the peaks; give the arrivals as a profile (--profile)"
+        )
     kind = f"a list of {counted_in(network, 'link')}"
     table.report(kind + " with no capacities" * (capacity is None), traffic.remarks())
     return network
@@ -191,7 +198,7 @@ def _capacity_column(table: Table) -> int | None:
     return columns[0] if columns else None
 
 
-def _by_ward(table: Table, column: int, term: str, wards: list[str]) -> list[float | None]:
+def by_ward(table: Table, column: int, term: str, wards: list[str]) -> list[float | None]:
     """One value for each ward, on any or all of its rows."""
     grid = table.grid
     values: dict[str, float | None] = {}
@@ -219,7 +226,10 @@ def _holds_numbers(table: Table, column: int) -> bool:
 
 
 def _numbers(table: Table, column: int) -> list[float]:
-    return [table.loosely(row, column) for row in table.rows]
+    """A column's numbers, in the rows that have traffic."""
+    traffic = table.having("load", "rate", "holding")
+    rows = [row for row in table.rows if any(map(row.has, traffic))] or table.rows
+    return [table.loosely(row, column) for row in rows]
 
 
 def _is_stock(table: Table, column: int) -> bool:

@@ -199,3 +199,18 @@ def test_a_bad_log_names_its_cell(saved, rows, message):
         read(saved("Ward,Beds\nElm,20\n"), profile=log)
     if "dd/mm" in message:
         assert read(log, columns={"Admitted": "arrival dd/mm"}).holding == [5]
+
+
+def test_rows_that_are_periods_warn_if_stays_outlast_them(saved):
+    text = "Day,Beds,Admissions,Stay (days)\n" + "".join(f"{day},28,5,4\n" for day in WEEKDAYS)
+    with pytest.warns(LossoptWarning, match="give the arrivals as a profile"):
+        assert read(saved(text)).load.tolist() == [20] * 7
+
+
+def test_a_day_of_calls_is_counted_by_the_hour(saved):
+    hours = "Hour,Calls\n" + "".join(
+        f"{hour:02}:00,{60 + 60 * (hour >= 12)}\n" for hour in range(24)
+    )
+    net = read(saved("Queue,Agents,AHT (s)\nSales,9,180\n"), profile=saved(hours, "day.csv"))
+    assert (net.words.time, net.profile.step, net.profile.repeat) == ("hour", 1, True)
+    assert [net.load[0], net.holding[0]] == pytest.approx([4.5, 0.05])
