@@ -9,11 +9,9 @@ import numpy as np
 
 from lossopt.errors import TooLargeError
 from lossopt.estimators import exact
-from lossopt.estimators.sampling import gibbs
 from lossopt.model.features import features_of
 from lossopt.model.network import Network
 from lossopt.model.result import Result
-from lossopt.product_form.presolve import presolve
 from lossopt.solving.auto import CHEAP_WORK
 from lossopt.solving.methods import solve
 from lossopt.support.arrays import Bools, Floats
@@ -22,6 +20,7 @@ from lossopt.support.workers import Runner
 
 from .estimators import exact_within
 from .goal import Goal
+from .sampled_check import sample
 
 # A sampled loss misses its target if it is this many standard errors above it.
 SIGNIFICANT = 2.5
@@ -110,27 +109,12 @@ def check(question: Question) -> Result:
     if not features_of(network) <= {"bursts"}:
         return _simulate(question)
     try:
-        result = _sample(question)
+        result = sample(question)
     except TooLargeError:
         return solve(network)
     if not question.confirmed(result) and not question.missed(result).any():
         with contextlib.suppress(TooLargeError):
             return exact.solve(network)
-    return result
-
-
-def _sample(question: Question) -> Result:
-    sampler = gibbs.Sampler(presolve(question.network), question.seed)
-    for samples in sampler.rounds():
-        result = sampler.result(question.network, samples)
-        shortfall = question.shortfall(result)
-        report("Checking the plan by sampling", min(1.0, 1 / max(shortfall, 1e-9)))
-        hopeless = (
-            sampler.updates > question.work / 20
-            and sampler.updates * shortfall > 50 * question.work
-        )
-        if (shortfall <= 1 and sampler.mixed) or sampler.updates > question.work or hopeless:
-            break
     return result
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .surrogate import Surrogate
 
 # With few ladders every plan in a box is a neighbour, as far as this many plans and rungs allow.
 _MOST_IN_BOX, _MOST_RADIUS = 60_000, 8
-_MOST_FOR_PAIRS = 24  # ladders; beyond, only single ones move
+MOST_FOR_PAIRS = 24  # ladders; beyond, only single ones move
 _MOST_ENTRIES = 10**7  # of the table of moves by rows that is held at once
 # From a plan that breaks a limit, any move that gets this far under it is safe, and price decides.
 _SAFE_LEVEL = 0.8
@@ -50,6 +50,28 @@ def promising(problem: Problem, model: Surrogate, feasible: bool, doubt: float) 
         yield rungs
 
 
+def together(model: Surrogate, plans: Iterable[Ints]) -> Iterator[Ints]:
+    """Many single moves at once: all that the surrogate lets through, then the safer half, ..."""
+    centre, width = model.rungs[:, model.middle], model.rungs.shape[1]
+    effects, level = model.effects.tocsr(), model.level.copy()
+    taken: dict[int, int] = {}
+    for plan in plans:
+        j = int(np.argmax(plan != centre))
+        choice = j * width + model.middle + plan[j] - centre[j]
+        at = slice(effects.indptr[choice], effects.indptr[choice + 1])
+        rows, change = effects.indices[at], effects.data[at]
+        saves = model.cost.flat[choice] < model.cost[j, model.middle]
+        if saves and j not in taken and (level[rows] + change <= 1).all():
+            level[rows] += change
+            taken[j] = plan[j]
+    count = len(taken)
+    while count > 1:
+        rungs = centre.copy()
+        rungs[list(taken)[:count]] = list(taken.values())[:count]
+        yield rungs
+        count //= 2
+
+
 @functools.lru_cache(8)
 def _moves(n_ladders: int) -> tuple[Ints, Ints]:
     """A row for each move: the ladders that it changes, and by how many rungs."""
@@ -59,7 +81,7 @@ def _moves(n_ladders: int) -> tuple[Ints, Ints]:
         steps = np.indices([2 * radius + 1] * n_ladders).reshape(n_ladders, -1).T - radius
         steps = steps[steps.any(axis=1)]
         return np.broadcast_to(every, steps.shape), steps
-    if n_ladders > _MOST_FOR_PAIRS:
+    if n_ladders > MOST_FOR_PAIRS:
         return np.tile(every, 2)[:, None], np.repeat([1, -1], n_ladders)[:, None]
     singles = [(j, j, step, 0) for j in every for step in (1, -1, 2, -2)]
     pairs = itertools.product(itertools.combinations(every, 2), itertools.product((1, -1), (1, -1)))

@@ -1,5 +1,6 @@
 """The search for a plan: follow the surrogate, then try the best plan's neighbours in earnest."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 
@@ -22,7 +23,7 @@ _LINK_LIKE = ("exact", "correlated", "knapsack", "random-field")
 _MOST_FOR_DIFFERENCES = 24
 # The last polish may ask about this many entries of the usage matrix for each gain, within bounds.
 _POLISH_WORK, _LEAST_TRIES, _MOST_TRIES = 4e4, 4, 150
-_TRIFLE = 1e-5  # a relative gain that is not worth waiting for
+_TRIFLE = 1e-5  # a relative gain that is not worth waiting for; more with many ladders
 
 # The surrogate spans this many steps each way: the wide span while it is trusted.
 _WIDE, _NARROW = 6, 2
@@ -95,11 +96,13 @@ class Search:
         return better
 
     def polish(self) -> None:
-        # On links of millions, single units would go on gaining next to nothing for hours.
+        # On links of millions, or on thousands of links, single units would go on gaining next to
+        # nothing for hours.
+        trifle = _TRIFLE * max(1, len(self.best) / _FEW_LADDERS)
         patience, before = 2 * self._tries, self.merit(self.best)
         while patience and self._improve():
             after = self.merit(self.best)
-            if np.allclose(after[:3], before[:3], rtol=_TRIFLE, atol=0):
+            if np.allclose(after[:3], before[:3], rtol=trifle, atol=0):
                 patience -= 1
             before = after
 
@@ -204,10 +207,15 @@ class Search:
         radius = moves.radius_for(len(self.best))
         table = self.best[:, None] + np.arange(-radius, radius + 1)
         model = self._surrogate_on(table.clip(problem.low[:, None], problem.high[:, None]))
-        plans = self.allowed(moves.promising(problem, model, merit.is_feasible, self._doubt()))
+        promising = functools.partial(
+            moves.promising, problem, model, merit.is_feasible, self._doubt()
+        )
+        plans = promising()
+        if merit.is_feasible and len(self.best) > moves.MOST_FOR_PAIRS:
+            plans = itertools.chain(moves.together(model, promising()), plans)
         untried = (
             plan
-            for plan in plans
+            for plan in self.allowed(plans)
             if not self.estimates.knows(problem.capacity(plan)) or self.merit(plan) < merit
         )
         return any(map(self.offer, itertools.islice(untried, self._tries)))
