@@ -13,7 +13,7 @@ from lossopt.errors import ModelError
 from lossopt.graphs.duplex import as_duplex
 from lossopt.graphs.router import Router
 from lossopt.model.network import Network, Path
-from lossopt.model.plan_inputs import ALL_ROUTE_FIELDS, GOAL_FIELDS, LINK_FIELDS, PlanInputs
+from lossopt.model.plan_inputs import GOAL_FIELDS, LINK_FIELDS, ROUTE_FIELDS, PlanInputs
 from lossopt.model.policies import ROUTING_POLICIES, RoutingPolicy
 from lossopt.model.profile import Profile
 from lossopt.model.topology import Topology
@@ -183,7 +183,7 @@ def _profile(model: ModelFile) -> Profile | None:
 def _plan_inputs(model: ModelFile) -> PlanInputs:
     links, routes = model.links.values(), model.routes.values()
     terms: dict[str, Any] = {field: getattr(model.plan, field) for field in GOAL_FIELDS}
-    terms |= {field: _terms(model, routes, field) for field in ALL_ROUTE_FIELDS}
+    terms |= {field: _terms(model, routes, field) for field in ROUTE_FIELDS}
     terms |= {field: _terms(model, links, field) for field in LINK_FIELDS}
     catalogues = zip(model.links, _terms(model, links, "modules"), strict=True)
     return PlanInputs(

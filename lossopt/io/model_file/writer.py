@@ -15,7 +15,7 @@ from lossopt.errors import ModelError
 from lossopt.graphs.paths import sized_alternates
 from lossopt.graphs.reroute import detours
 from lossopt.model.network import Network
-from lossopt.model.plan_inputs import ALL_ROUTE_FIELDS, GOAL_FIELDS, LINK_FIELDS
+from lossopt.model.plan_inputs import GOAL_FIELDS, LINK_FIELDS, ROUTE_FIELDS
 from lossopt.model.policies import ROUTING_POLICIES
 from lossopt.model.profile import Profile
 from lossopt.model.words import Words
@@ -93,7 +93,7 @@ def _document(network: Network) -> dict[str, Any]:
     routes = dict(zip(network.route_names, _routes(network), strict=True))
     goal = {field: getattr(network.plan_inputs, field) for field in GOAL_FIELDS}
     plan = {
-        **_add_terms(network, ALL_ROUTE_FIELDS, routes),
+        **_add_terms(network, ROUTE_FIELDS, routes),
         **_add_terms(network, LINK_FIELDS, links),
         **{field: value for field, value in goal.items() if value is not None},
     }

@@ -1,11 +1,12 @@
 """Run the two searches from several starts, and turn the best paths into networks."""
 
 import itertools
+import warnings
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from lossopt.errors import ModelError
+from lossopt.errors import LossoptWarning, ModelError
 from lossopt.graphs.paths import call_sizes, first_paths, sized_alternates, usage_after
 from lossopt.model.network import Network, Path
 from lossopt.model.plan_terms import Terms
@@ -59,15 +60,18 @@ def better_paths(
         seed: For the searches.
 
     Raises:
-        ModelError: The network has no graph, or no route is free to move.
+        ModelError: The network has no graph, or its policy is `Relocation`.
     """
     if isinstance(network.routing, Relocation):
         raise ModelError("paths cannot be chosen under Relocation, whose shares are for given ones")
     if not movable_routes(network) and all(len(paths) == 1 for paths in listed_paths(network)):
-        raise ModelError(
+        warnings.warn(
             "every route has a given path, so there is none to choose; leave out `paths`, or in a "
-            "model file give a route `from` and `to` in place of `uses`"
+            "model file give a route `from` and `to` in place of `uses`",
+            LossoptWarning,
+            stacklevel=2,
         )
+        return []
     search = _Search(network, terms, target, np.array(loads, np.float64), failures, seed)
     present = search.pool.paths_at[:-1]
     if search.pool.paths_at[-1] == network.n_routes:

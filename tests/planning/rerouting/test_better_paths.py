@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from lossopt import ModelError, Network, PlanInputs, erlang_b, from_graph
+from lossopt import LossoptWarning, ModelError, Network, PlanInputs, erlang_b, from_graph
 from lossopt.graphs import Demand
 from lossopt.graphs.paths import first_paths
 from lossopt.graphs.reroute import failures, without_link
@@ -112,8 +112,8 @@ def test_the_closed_form_is_near_erlangs():
         )
 
 
-def test_with_nothing_to_choose_the_error_says_why():
+def test_with_nothing_to_choose_the_caller_is_told_why():
     with pytest.raises(ModelError, match="needs the network's graph"):
         best(Network([[1]], None, [3]))
-    with pytest.raises(ModelError, match="every route has a given path"):
+    with pytest.warns(LossoptWarning, match="every route has a given path"):
         best(from_graph(nx.cycle_graph(3), {(0, 1): 3}, paths={(0, 1): [0, 1]}))
