@@ -3,51 +3,22 @@ import numpy as np
 import pytest
 
 import lossopt
-from lossopt import LeastLoaded, MostAvailable, Network, Sequential, Sticky, graphs, simulate, solve
-from tests.reference import dense_equilibrium
+from lossopt import (
+    LeastLoaded,
+    MostAvailable,
+    Network,
+    Profile,
+    Sequential,
+    Sticky,
+    erlang_b,
+    graphs,
+    simulate,
+    solve,
+)
+from lossopt.dynamics import chain
+from tests.dynamics.chains import KNOWN, SURGE, listed_chain, mixture
 
-
-def chain_loss(net):
-    """The exact chain. A state is the calls on each path, and each route's remembered alternate."""
-    policy = net.routing
-    paths = [
-        (r, tuple(p))
-        for r in range(net.n_routes)
-        for p in (net.usage[:, [r]].indices, *net.alternates[r])
-    ]
-    size = net.usage.max(axis=0).toarray()
-
-    def taken(state, r):
-        idle = net.capacity.copy()
-        for (route, links), calls in zip(paths, state[0], strict=True):
-            idle[list(links)] -= calls * size[route]
-        own = [p for p, (route, _) in enumerate(paths) if route == r]
-        room = {p: idle[list(paths[p][1])].min() - size[r] for p in own}
-        tried = [own[0], own[1 + state[1][r]]] if isinstance(policy, Sticky) else own
-        fits = [p for p in tried if room[p] >= (policy.reserve if p != own[0] else 0)]
-        compares = isinstance(policy, MostAvailable) or (
-            isinstance(policy, LeastLoaded) and own[0] not in fits
-        )
-        return max(fits, key=room.get, default=None) if compares else next(iter(fits), None)
-
-    def changed(values, at, value):
-        return (*values[:at], value, *values[at + 1 :])
-
-    def moves(state):
-        calls, memory = state
-        for p, (r, _) in enumerate(paths):
-            yield (changed(calls, p, calls[p] - 1), memory), calls[p] / net.holding[r]
-        for r, rate in enumerate(net.load / net.holding):
-            if (p := taken(state, r)) is not None:
-                yield (changed(calls, p, calls[p] + 1), memory), rate
-            elif isinstance(policy, Sticky):
-                for other in range(count := len(net.alternates[r])):
-                    yield (calls, changed(memory, r, other)), rate / count
-
-    law = dense_equilibrium(((0,) * len(paths), (0,) * net.n_routes), moves)
-    return [
-        sum(p for state, p in law.items() if taken(state, r) is None) for r in range(net.n_routes)
-    ]
+NOISE = {"loss": "stderr", "diverted": "diverted_stderr", "loss_by_period": "stderr_by_period"}
 
 
 @pytest.mark.parametrize("policy", [Sequential, LeastLoaded, MostAvailable, Sticky])
@@ -65,8 +36,8 @@ def chain_loss(net):
 )
 def test_the_simulator_matches_the_markov_chain(policy, reserve, graph, demands, capacity):
     net = lossopt.from_graph(graph, demands, capacity=capacity, routing=policy(reserve))
-    result = simulate(net, calls=1e6)
-    assert (np.abs(result.loss - chain_loss(net)) < 4.5 * result.stderr).all()
+    result = simulate(net, calls=5e5)
+    assert (np.abs(result.loss - listed_chain(net).loss) < 4.5 * result.stderr).all()
 
 
 @pytest.mark.parametrize("holding", ["exponential", "deterministic", "lognormal"])
@@ -99,3 +70,47 @@ def test_an_interrupt_is_heard_between_slices():
 
     with lossopt.progress(interrupt), pytest.raises(KeyboardInterrupt):
         simulate(Network([[1]], [5], [3]), calls=1e12, replications=2)
+
+
+@pytest.mark.parametrize("k", range(1, 25))
+def test_every_mix_of_features_matches_the_exact_chain(k):
+    net = mixture(k)
+    asks_python = isinstance(net.admission, lossopt.admission.Rule)
+    calls = 8e3 if asks_python else 3e5
+    result, truth = simulate(net, calls=calls, workers=1), chain.solve(net)
+    for name, error in NOISE.items():
+        if getattr(result, error) is not None:
+            assert (
+                abs(getattr(result, name) - getattr(truth, name)) <= 4.5 * getattr(result, error)
+            ).all()
+    for name in ("occupancy", "offered", "link_blocking", "placed", "occupancy_by_period"):
+        if getattr(truth, name) is not None:
+            found, wanted = getattr(result, name), getattr(truth, name)
+            np.testing.assert_allclose(found, wanted, atol=15 / calls**0.5, err_msg=name)
+
+
+@pytest.mark.parametrize(("net", "name", "values"), [row for row in KNOWN if row[1] in NOISE])
+def test_known_values(net, name, values):
+    result = simulate(net, calls=5e5)
+    error = getattr(result, NOISE[name]).ravel()
+    assert (np.abs(getattr(result, name).ravel() - values) <= 4 * error).all()
+
+
+def test_under_a_profile_the_holding_law_matters():
+    """With fixed stays and no loss, the ward holds exactly the last stay's arrivals."""
+    net = SURGE.replace(capacity=[99], profile=Profile([0, 1, 0, 0], step=9, repeat=False))
+    result = simulate(net, calls=2e5, holding="deterministic")
+    np.testing.assert_allclose(result.occupancy_by_period[:, 0], [0, 5, 5, 0], atol=0.06)
+
+
+def test_intervals_cover_a_loss_that_is_barely_seen():
+    """About four calls are lost in a run, in clumps."""
+    net, truth = Network([[1]], [38], [22]), erlang_b(22, 38)
+    runs = [simulate(net, calls=8e3, seed=s, replications=8, workers=1) for s in range(100)]
+    assert sum(run.upper_bound[0] >= truth for run in runs) >= 98
+    assert np.median([run.upper_bound[0] for run in runs]) < 6 * truth
+
+
+def test_more_calls_than_the_first_heap_holds():
+    result = simulate(Network([[1]], [3000], [3100]), calls=5e5, replications=4)
+    assert result.loss == pytest.approx(erlang_b(3100, 3000), rel=0.15)
