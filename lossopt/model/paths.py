@@ -136,11 +136,11 @@ def relocation_shares(network: Network, paths_at: Ints) -> Shares:
 
 def _common_units(sizes: Floats, capacity: Floats) -> tuple[Ints, Ints, Floats]:
     """One unit for all links, since a policy compares their idle units."""
-    distinct, which = np.unique(sizes, return_inverse=True)
+    distinct = np.unique(sizes)
     largest = np.array([max(capacity.max(), distinct[-1])])
     whole = whole_units(sparse.csc_array(distinct[None, :]), largest)
     unit = np.full(len(capacity), whole.unit[0])
     room = whole_part(capacity, unit)
     if room.max() > 2 * MOST_UNITS:
         raise TooLargeError("the capacities are too large for these call sizes")
-    return whole.usage.data[which], room, unit
+    return whole.usage.data[np.searchsorted(distinct, sizes)], room, unit

@@ -126,6 +126,9 @@ class _Model:
         elif isinstance(policy, MostAvailable) or (
             type(policy) is LeastLoaded and first not in fits
         ):
+            if isinstance(policy, MostAvailable):  # it compares idle units, whatever is reserved
+                idle = self.net.capacity - state[0] @ self.units
+                room = {p: (idle - self.units[p])[self.units[p] > 0].min() for p in fits}
             chances = {max(fits, key=room.get): 1} if fits else {}
         else:
             chances = {fits[0]: 1} if fits else {}
@@ -212,7 +215,8 @@ def listed_chain(net):
         diverted=(offered * (1 - lost - direct)).sum(axis=0) / offered.sum(axis=0),
         offered=offered.sum(axis=0),
         occupancy=placed.sum(axis=0),
-        link_blocking=np.einsum("sr,srj->j", offered, short) / ((net.usage > 0) @ offered.sum(0)),
+        link_blocking=np.einsum("sr,srj->j", offered, short)
+        / np.maximum((net.usage > 0) @ offered.sum(0), 1e-99),
         placed=placed if net.routing else None,
         loss_by_period=laws @ (erlangs * lost) / (laws @ erlangs) if profile else None,
         occupancy_by_period=on_path @ model.units if profile else None,
