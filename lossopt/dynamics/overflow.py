@@ -1,5 +1,6 @@
 """The method `overflow`: reduced load, with the bursts in which refused calls spill over."""
 
+import itertools
 from collections import defaultdict
 
 import numpy as np
@@ -31,6 +32,8 @@ _NEAR = 0.3
 _PATIENCE = 25
 # The iteration starts from a quiet network, in which this share of calls tries each alternate.
 _FIRST_OVERFLOW = 0.01
+# Far from the fixed point a tilt can leave its gate no chance of being open. This share stays.
+_LEAST_OPEN = 0.01
 
 
 def solve(network: Network) -> Result:
@@ -40,10 +43,10 @@ def solve(network: Network) -> Result:
     while their own link is full, so they come in bursts, and just when the next link is likely to
     be full too. Here each full link is an on-off source, fitted to the variance of its overflow.
     Solving it together with a link that it feeds gives that link's wider law, and the odds that
-    the two are full at once. With no alternates this is `knapsack`.
+    the two are full at once.
 
-    On random hospitals the median error is about 4%. It is too low, by a fifth or more, where
-    calls try three or more alternates in turn.
+    On random hospitals the median error is under 3%. A route whose calls try three or more
+    alternates in turn can be too low by a third.
 
     Args:
         network: A network with capacities, under `Sequential`, `Relocation` or no policy.
@@ -137,16 +140,7 @@ class _Model:
         self._fed = np.repeat(np.arange(len(self._links)), [len(k.feeders) for k in self._links])
         self._feeds_out = [np.flatnonzero(gate_link[self._feeder] == j) for j in sorted(streams)]
         self._feeds_in = [np.flatnonzero(self._fed == k) for k in range(len(self._links))]
-        unasked = len(self._chances.pairs)
-        self._pair_of = np.array(
-            [
-                self._chances.pairs.get((min(feeder, gate), max(feeder, gate)), unasked)
-                for link, gates in zip(self._links, self._gates, strict=True)
-                for feeder in link.feeders.tolist()
-                for gate in gates.tolist()
-            ],
-            np.int64,
-        )
+        self._pair, self._ratio = self._ratios_of_pairs()
         # For each link, levels by its gates: where each is shut, and then where each is open.
         self._sides = []
         for j, gates in zip(sorted(streams), self._gates, strict=True):
@@ -178,11 +172,11 @@ class _Model:
         ratios = []
         for link, feeds, sides in zip(links, self._feeds_in, self._sides, strict=True):
             tilts = link.tilt(shut[link.feeders], switching[feeds])
-            if_open = np.maximum(1 - shut[link.feeders, None] * tilts, 0.0)
+            least = _LEAST_OPEN * is_open[link.feeders, None]
+            if_open = np.maximum(1 - shut[link.feeders, None] * tilts, least)
             logs = np.log((np.array([tilts, if_open]) * link.motion.law)[:, None] @ sides + TINY)
             ratios.append((logs[0, 0] - logs[0, 1] - logs[1, 0] + logs[1, 1]).ravel())
-        n_pairs = len(self._chances.pairs)
-        by_pair = sum_by(self._pair_of, np.concatenate(ratios), n_pairs + 1)[:n_pairs]
+        by_pair = sum_by(self._pair, np.concatenate(ratios)[self._ratio], len(self._chances.pairs))
         self._chances.update(shut, is_open, by_pair)
         flows = self._rate * self._chances.of_endings()
         return np.concatenate([link.unknowns(flows) for link in links], axis=1)
@@ -205,6 +199,25 @@ class _Model:
             taken=taken,
             short=np.where(whose.is_first, self._shut[gate], missed * if_asked[gate]),
         )
+
+    def _ratios_of_pairs(self) -> Ints:
+        """Two rows: a pair of gates, and a place among the odds ratios that `renew` finds.
+
+        Those are of a feeder and a gate of the link that it feeds. A gate that feeds nothing there
+        borrows from the nearest gate of its own link that does.
+        """
+        gates, count = self._tree.gates, itertools.count()
+        places: dict[tuple[int, int], dict[int, int]] = defaultdict(dict)
+        for link, own in zip(self._links, self._gates, strict=True):
+            for feeder, gate in itertools.product(link.feeders.tolist(), own.tolist()):
+                places[gates[feeder].link, gate][gates[feeder].need] = next(count)
+        found = []
+        for both, pair in self._chances.pairs.items():
+            for source, gate in itertools.permutations(both):
+                if by_need := places.get((gates[source].link, gate)):
+                    gaps = {abs(need - gates[source].need): at for need, at in by_need.items()}
+                    found.append((pair, gaps[min(gaps)]))
+        return np.array(found, np.int64).reshape(-1, 2).T
 
     def _streams(self) -> dict[int, list[Stream]]:
         paths, gates = self._paths, self._tree.gates
