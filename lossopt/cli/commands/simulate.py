@@ -15,12 +15,16 @@ def command(
     network: "Network",
     calls: Annotated[float | None, text("N", "Count this many calls, as in 1e7.")] = None,
     tolerance: options.Tolerance = None,
-    holding: Annotated[str | None, text("LAW", "exponential, deterministic or lognormal.")] = None,
-    variation: Annotated[
-        float | None, text("CV", "The lognormal's deviation over its mean; 2.")
+    holding: Annotated[
+        str | None, text("LAW", "Holding times: exponential, deterministic or lognormal.")
     ] = None,
-    warmup: Annotated[float | None, text("TIMES", "Holding times to discard first.")] = None,
-    replications: Annotated[int | None, text("N", "Independent runs; 16.")] = None,
+    variation: Annotated[
+        float | None, text("CV", "The lognormal's deviation over its mean; by default 2.")
+    ] = None,
+    warmup: Annotated[
+        float | None, text("TIMES", "Mean holding times to discard first; by default 12.")
+    ] = None,
+    replications: Annotated[int | None, text("N", "Independent runs; by default 16.")] = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -28,7 +32,7 @@ def command(
     as_json: options.Json = False,
     output: options.Output = None,
 ) -> None:
-    """Simulate call by call, under any policy."""
+    """Simulate call by call, under any policy or profile."""
     from lossopt.cli.answers import check_output, deliver, show_result
     from lossopt.cli.output import say, working
     from lossopt.io.results import document
@@ -51,6 +55,6 @@ def command(
 
     def show() -> None:
         show_result(result, every_row)
-        say(f"\n{result.iterations:,} calls were counted.")
+        say(f"\n{result.iterations:,} {network.words.plural('call')} were counted.")
 
     deliver(document(result), ("routes", "links"), show, as_json, output)
