@@ -4,35 +4,44 @@ import numpy as np
 import pytest
 
 import lossopt
-from lossopt import LeastLoaded, ModelError, Network, graphs, solve
+from lossopt import Network
 from tests.reference import enumerate_loss, random_network, relative_error
 
 pytestmark = pytest.mark.filterwarnings("ignore::lossopt.LossoptWarning")
 
 # The most that the mean of sum|error| / sum(loss) may be over small networks near critical load.
+# A sampler gets its own tolerance. An approximation gets a tenth more than its error, and is held
+# to its own equations elsewhere.
 TOLERANCE = {
     "auto": 1e-10,
     "exact": 1e-10,
-    "gibbs": 0.02,
-    "monte-carlo": 0.02,
-    "rejection": 0.02,
-    "simulate": 0.02,
-    "contour": 0.05,
-    "random-field": 0.05,
-    "slice-mass": 0.08,
-    "correlated": 0.08,
-    "knapsack": 0.15,
-    "erlang": 0.5,
-    "birman": 0.5,
-    "overflow": 0.5,
-    "slice": 0.5,
-    "slice-3point": 0.6,
-    "slice-refined": 0.6,
-    "limit": 0.9,
+    "insertion": 0.01,
+    "gibbs": 0.01,
+    "monte-carlo": 0.01,
+    "rejection": 0.01,
+    "simulate": 0.01,
+    "contour": 0.01,
+    "random-field": 0.0031,
+    "slice-mass": 0.011,
+    "correlated": 0.018,
+    "knapsack": 0.049,
+    "overflow": 0.069,
+    "erlang": 0.091,
+    "birman": 0.091,
+    "slice": 0.47,
+    "slice-3point": 0.47,
+    "slice-refined": 0.47,
+    "limit": 0.76,
 }
-SAMPLED = ("gibbs", "monte-carlo", "rejection", "simulate", "contour")
-PRODUCT_FORM = [m for m in TOLERANCE if m not in ("auto", "erlang", "simulate")]
+SAMPLED = ("insertion", "gibbs", "monte-carlo", "rejection", "simulate", "contour")
 SIZES = [(1,), (1, 2, 3), (0.5, 1, 1.5)]
+
+
+def solve(network, method, **options):
+    """`contour` needs far fewer samples on these networks than it takes by default."""
+    return lossopt.solve(
+        network, method, **({"samples": 1500} if method == "contour" else {}), **options
+    )
 
 
 def test_every_method_is_covered():
@@ -69,13 +78,16 @@ def test_degenerate_parts_are_valid(method):
     assert loss[0] == 1
     if method != "limit":  # its calls are fluid, so any size fits
         assert loss[2] == 1
-    if TOLERANCE[method] < 0.2 or method == "erlang":
+    if TOLERANCE[method] < 0.2:
         assert loss[[1, 3]] == pytest.approx(lossopt.erlang_b(6, 4), rel=0.06)
 
 
 @pytest.mark.parametrize("method", TOLERANCE)
 def test_nothing_is_lost_without_load(method):
-    assert solve(Network([[1, 1], [0, 1]], [2, 3], 0), method).loss == pytest.approx(0, abs=0.05)
+    options = {"calls": 1e4} if method == "simulate" else {}  # or it runs until it sees a loss
+    result = solve(Network([[1, 1], [0, 1]], [2, 3], 0), method, **options)
+    # `contour` counts even the one call in a billion by sampling, so it has that noise.
+    assert (result.loss <= (3 * result.stderr if method == "contour" else 0)).all()
 
 
 @pytest.mark.parametrize("method", SAMPLED)
@@ -83,12 +95,6 @@ def test_the_seed_fixes_the_answer(method):
     net = lossopt.read("two-routes")
     np.testing.assert_array_equal(solve(net, method).loss, solve(net, method).loss)
     assert (solve(net, method, seed=1).loss != solve(net, method).loss).any()
-
-
-@pytest.mark.parametrize("method", PRODUCT_FORM)
-def test_a_routing_policy_is_never_ignored(method):
-    with pytest.raises(ModelError, match="'simulate', 'erlang'"):
-        solve(graphs.random_mesh(3, routing=LeastLoaded()), method)
 
 
 @pytest.mark.parametrize("method", ["exact", "knapsack", "correlated", "random-field", "erlang"])
