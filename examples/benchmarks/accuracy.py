@@ -1,11 +1,22 @@
 """Each method's error and time on backbones and staffing networks."""
 
-from measure import error_and_time, header, row
-from networks import BACKBONES, backbone, multirate, staffing
+import pandas as pd
+from measure import header, row
 
-from lossopt import solve
+import lossopt
+from lossopt.scoring.beds import BACKBONES, backbone, multirate
 
 METHODS = ("erlang", "knapsack", "random-field", "correlated", "auto")
+
+
+def cell(scored: pd.Series) -> str:
+    """A row of `Scores.table` as error and time."""
+    seconds = scored["seconds"]
+    if pd.isna(seconds):
+        return "refuses"
+    spent = f"{seconds:.1f} s" if seconds >= 0.1 else f"{float(f'{1e3 * seconds:.2g}'):g} ms"
+    ran = f" by `{scored['ran']}`" if scored.name[1] == "auto" else ""
+    return f"{scored['error']:.1%}, {spent}{ran}"
 
 
 def main() -> None:
@@ -16,8 +27,8 @@ def main() -> None:
         for kind in ("critical", "overload")
     ]
     networks += [multirate("polska"), multirate("polska", 0)]
-    networks += [staffing(projects, margin) for projects in (38, 110) for margin in (2.5, 0)]
+    networks += lossopt.benchmark_networks("staffing")
+    table = lossopt.score(METHODS, networks, repeats=2).table
     header("Network", *(f"`{method}`" for method in METHODS))
     for net in networks:
-        truth = solve(net, "gibbs", tolerance=0.003, seed=99).loss
-        row(net.name, *(error_and_time(net, method, truth) for method in METHODS))
+        row(net.name, *(cell(table.loc[net.name, method]) for method in METHODS))

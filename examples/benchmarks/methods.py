@@ -1,18 +1,16 @@
 """Every method on three networks, for docs/methods.md."""
 
-import warnings
-
-from measure import error_and_time, header, row
-from networks import backbone
+from accuracy import cell
+from measure import header, row
 
 import lossopt
+from lossopt.scoring.beds import backbone
 
 
 def main() -> None:
-    warnings.simplefilter("ignore", lossopt.LossoptWarning)
     networks = [lossopt.read("hospital"), lossopt.read("mesh"), backbone("polska")]
-    truths = [lossopt.solve(net, tolerance=0.002, seed=99).loss for net in networks]
+    table = lossopt.score(lossopt.methods(), networks, tolerance=0.002, repeats=2).table
     header("`method`", "`hospital`: 5 routes", "`mesh`: 18 routes", "polska: 66 routes")
-    for method in lossopt.methods():
-        pairs = zip(networks, truths, strict=True)
-        row(f"`{method}`", *(error_and_time(net, method, truth) for net, truth in pairs))
+    for method, rows in table.groupby("method", sort=False):
+        if rows["seconds"].notna().any():  # some methods are for other kinds of network
+            row(f"`{method}`", *(cell(scored) for _, scored in rows.iterrows()))

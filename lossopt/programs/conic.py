@@ -15,8 +15,6 @@ from lossopt.support.arrays import Floats
 from lossopt.support.exports import public
 
 from .cvxpy_runs import run
-from .integer import IntegerProblem as IntegerProblem
-from .integer import integer_mode as integer_mode
 
 MOST_ENTRIES = 200_000
 # A route offered this many times what fits has too tiny a share to be a solver's variable.
@@ -42,7 +40,8 @@ class ModeProblem(cp.Problem):
         route: For a slice, the position of the route whose calls are fixed.
 
     Examples:
-        >>> import cvxpy, lossopt
+        >>> import lossopt
+        >>> import cvxpy
         >>> mode = lossopt.programs.mode(lossopt.read("two-routes"))
         >>> _ = cvxpy.Problem(mode.objective, [*mode.constraints, mode.calls[0] <= 2.5]).solve()
         >>> mode.calls.value.round(2)

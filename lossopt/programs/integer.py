@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -13,7 +13,8 @@ from lossopt.errors import LossoptWarning, SolverError, TooLargeError
 from lossopt.model.limits import most_calls
 from lossopt.model.network import Network, capacity_of, require_product_form
 from lossopt.numerics.integer_programs import Program, minimise
-from lossopt.numerics.units import whole_units
+from lossopt.numerics.units import WholeUnits, whole_units
+from lossopt.support.arrays import Floats
 from lossopt.support.exports import public
 
 from .cvxpy_runs import run, solver_name
@@ -23,15 +24,24 @@ MOST_CALLS = 1_000_000
 _LARGEST_SIZE = 1e6
 
 
+class _Parts(NamedTuple):
+    """What `integer_mode` built its problem from, and the same program over [calls, steps]."""
+
+    whole: WholeUnits
+    steps: cp.Variable
+    program: Program
+
+
 @public("lossopt.programs")
 class IntegerProblem(cp.Problem):
-    """Maximise sum(n log(load) - log n!) over the whole feasible n.
+    """Maximise sum(n log(load) - log n!) over the whole feasible n. `integer_mode` builds it.
 
     Attributes:
         calls: The integer variable n, with an entry for each route.
 
     Args:
-        network: A network with capacities and fixed routes.
+        objective: As for `cvxpy.Problem`.
+        constraints: The same.
 
     Examples:
         >>> import lossopt
@@ -40,39 +50,8 @@ class IntegerProblem(cp.Problem):
         8.723
     """
 
-    def __init__(self, network: Network) -> None:
-        self._whole = whole = whole_units(network.usage, capacity_of(network))
-        require_product_form(network, "the integer mode")
-        most = np.minimum(most_calls(network), np.ceil(network.load)).astype(np.int64)
-        if most.sum(dtype=np.float64) > MOST_CALLS:
-            raise TooLargeError(
-                f"the integer mode takes at most {MOST_CALLS:,} calls; round `mode` instead"
-            )
-        # No solver mixes integers with the exponential cone. But the k-th call adds log(load / k),
-        # which falls with k, so a linear program over those steps is exact at whole n.
-        route = np.repeat(np.arange(len(most)), most)
-        k = np.arange(len(route)) - (np.cumsum(most) - most)[route] + 1
-        gain = np.append(np.log(network.load[route] / k), 0)  # a spare step, so that there is one
-        places = route, np.arange(len(route))
-        owner = sparse.csr_array((np.ones(len(route)), places), (len(most), len(gain)))
-        scale = 1 / np.maximum(whole.usage.max(axis=1).toarray().ravel() / _LARGEST_SIZE, 1)
-        usage, capacity = sparse.diags_array(scale) @ whole.usage, scale * whole.capacity
-
-        self.calls = cp.Variable(len(most), name="calls", integer=True)
-        self._steps = cp.Variable(len(gain), name="steps", bounds=[0, 1])
-        super().__init__(
-            cp.Maximize(gain @ self._steps),
-            [usage @ self.calls <= capacity, self.calls == owner @ self._steps],
-        )
-        # The same program over [calls, steps], for the call of HiGHS that Ctrl-C can stop.
-        none = np.zeros(len(most))
-        self._program = Program(
-            cost=np.append(none, -gain),
-            matrix=sparse.block_array([[usage, None], [sparse.eye_array(len(most)), -owner]]),
-            rows=(np.append(np.full(len(capacity), -np.inf), none), np.append(capacity, none)),
-            columns=(0, np.append(most, np.ones(len(gain)))),
-            integer=np.arange(len(most) + len(gain)) < len(most),
-        )
+    calls: cp.Variable
+    _parts: _Parts | None = None
 
     def solve(self, *arguments: Any, **options: Any) -> float:
         """Solve by HiGHS, or by the solver named.
@@ -94,14 +73,14 @@ class IntegerProblem(cp.Problem):
         if not arguments and "solver" not in options:
             options = {"solver": cp.HIGHS, "mip_rel_gap": 0.0} | options
         own = {name: value for name, value in options.items() if name != "solver"}
-        if solver_name(arguments, options, "") == cp.HIGHS and _highs_takes(own):
-            doubt = f" A state may be up to {self._solve_by_highs(own):.3g} higher in log weight."
+        if self._parts and solver_name(arguments, options, "") == cp.HIGHS and _highs_takes(own):
+            gap = self._solve_by_highs(self._parts, own)
+            doubt = f" A state may be up to {gap:.3g} higher in log weight."
         else:
             run(super().solve, arguments, options)
-        calls, whole = self.calls.value, self._whole
-        if calls is None or (whole.usage @ calls.round().astype(np.int64) > whole.capacity).any():
+        if self._parts and not _is_state(self.calls.value, self._parts.whole):
             raise SolverError(f"the solver ended with the status {self.status!r} and no state")
-        if self.status != cp.OPTIMAL:
+        if self.status == cp.USER_LIMIT:
             warnings.warn(
                 f"The solver stopped at a limit, so this may not be the most likely state.{doubt}",
                 LossoptWarning,
@@ -109,17 +88,17 @@ class IntegerProblem(cp.Problem):
             )
         return self.value
 
-    def _solve_by_highs(self, options: dict[str, Any]) -> float:
+    def _solve_by_highs(self, parts: _Parts, options: dict[str, Any]) -> float:
         """Set the variables, and return how much better the best state can be."""
         began = time.perf_counter()
-        outcome = minimise(self._program, **options)
+        outcome = minimise(parts.program, **options)
         self._status = cp.OPTIMAL if outcome.status == "optimal" else cp.USER_LIMIT
         self._solver_stats = SolverStats(cp.HIGHS, time.perf_counter() - began)
         if outcome.x is None:
-            self.calls.value = self._steps.value = self._value = None
+            self.calls.value = parts.steps.value = self._value = None
             return np.inf
         calls, steps = np.split(outcome.x, [self.calls.size])
-        self.calls.value, self._steps.value = calls, steps.clip(0, 1)
+        self.calls.value, parts.steps.value = calls, steps.clip(0, 1)
         self._value = float(self.objective.value)
         return -outcome.bound - self._value
 
@@ -146,7 +125,46 @@ def integer_mode(network: Network) -> IntegerProblem:
         >>> problem.calls.value
         array([3., 4.])
     """
-    return IntegerProblem(network)
+    whole = whole_units(network.usage, capacity_of(network))
+    require_product_form(network, "the integer mode")
+    most = np.minimum(most_calls(network), np.ceil(network.load)).astype(np.int64)
+    if most.sum(dtype=np.float64) > MOST_CALLS:
+        raise TooLargeError(
+            f"the integer mode takes at most {MOST_CALLS:,} calls; round `mode` instead"
+        )
+    # No solver mixes integers with the exponential cone. But the k-th call adds log(load / k),
+    # which falls with k, so a linear program over those steps is exact at whole n.
+    route = np.repeat(np.arange(len(most)), most)
+    k = np.arange(len(route)) - (np.cumsum(most) - most)[route] + 1
+    gain = np.append(np.log(network.load[route] / k), 0)  # a spare step, so that there is one
+    places = route, np.arange(len(route))
+    owner = sparse.csr_array((np.ones(len(route)), places), (len(most), len(gain)))
+    scale = 1 / np.maximum(whole.usage.max(axis=1).toarray().ravel() / _LARGEST_SIZE, 1)
+    usage, capacity = sparse.diags_array(scale) @ whole.usage, scale * whole.capacity
+
+    calls = cp.Variable(len(most), name="calls", integer=True)
+    steps = cp.Variable(len(gain), name="steps", bounds=[0, 1])
+    problem = IntegerProblem(
+        cp.Maximize(gain @ steps),
+        [usage @ calls <= capacity, calls == owner @ steps],
+    )
+    # CVXPY's own call of HiGHS cannot be stopped by Ctrl-C, so keep the matrices for ours.
+    none = np.zeros(len(most))
+    program = Program(
+        cost=np.append(none, -gain),
+        matrix=sparse.block_array([[usage, None], [sparse.eye_array(len(most)), -owner]]),
+        rows=(np.append(np.full(len(capacity), -np.inf), none), np.append(capacity, none)),
+        columns=(0, np.append(most, np.ones(len(gain)))),
+        integer=np.arange(len(most) + len(gain)) < len(most),
+    )
+    problem.calls, problem._parts = calls, _Parts(whole, steps, program)
+    return problem
+
+
+def _is_state(calls: Floats | None, whole: WholeUnits) -> bool:
+    if calls is None:
+        return False
+    return bool((whole.usage @ calls.round().astype(np.int64) <= whole.capacity).all())
 
 
 def _highs_takes(options: dict[str, Any]) -> bool:

@@ -86,6 +86,8 @@ class ScaledModel:
         return [*zip(self.rows, duals, strict=True), *((row, 0.0) for row in self._constants)]
 
     def _at(self, x: Floats, order: int) -> list[Derivatives]:
+        if self.failure:  # IPOPT goes on for a while; keep it away from the model
+            raise self._outside_domain
         point = self.point(x)
         if self._cached[0] != point or self._cached[1] < order:
             try:
@@ -120,6 +122,15 @@ class ScaledModel:
         return self._hessian_at
 
     def hessian(self, x: Floats, multipliers: Floats, factor: float) -> Floats:
+        try:
+            return self._hessian(x, multipliers, factor)
+        except self._outside_domain:
+            raise
+        except BaseException as error:  # cyipopt drops what this one callback raises, Ctrl-C too
+            self.failure = error
+            raise
+
+    def _hessian(self, x: Floats, multipliers: Floats, factor: float) -> Floats:
         result, weights = [0.0] * len(self._place), self.row_scale * [factor, *multipliers]
         for weight, (_, _, hessian) in zip(weights.tolist(), self._at(x, 2), strict=True):
             for pair, curve in hessian.items():

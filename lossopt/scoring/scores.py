@@ -127,7 +127,7 @@ def score(
         count: How many networks of a named bed.
         seed: Fixes the bed, and the methods that sample. The truth gets another seed.
         truth: The method that finds the truth. By default it is "exact" where that is quick, else
-            a sampler, or "simulate" where there is no product form.
+            "insertion", or "simulate" where there is no product form.
         tolerance: The sum(stderr) / sum(loss) of a sampled truth.
         repeats: Each time is the least of so many runs.
 
@@ -191,7 +191,7 @@ def _truth(network: Network, finder: Method | None, sampling: dict[str, float]) 
     if not features_of(network):
         with contextlib.suppress(TooLargeError):
             return exact.within(network, _EXACT_WORK)
-        return solve(network, "gibbs", **sampling)
+        return solve(network, "insertion", **sampling)
     with contextlib.suppress(TooLargeError, ModelError):  # too large a chain, or there is none
         return solve(network, "exact")
     return solve(network, "simulate", **sampling)

@@ -104,7 +104,7 @@ def solve(
     Examples:
         >>> import lossopt
         >>> net = lossopt.read("two-routes")
-        >>> lossopt.solve(net, "slice-mass", inner="erlang").loss.round(4)
+        >>> lossopt.solve(net, "slice-mass", inner="exact").loss.round(4)
         array([0.5323, 0.5709])
     """
     method = resolve_method(inner)

@@ -173,19 +173,20 @@ def test_the_erlang_program_in_any_unit_and_at_any_load(unit, size):
     assert solve(net, "erlang", solver="ipopt").loss == pytest.approx(solve(net, "erlang").loss)
 
 
-def test_ctrl_c_stops_ipopt():
+@pytest.mark.parametrize("at_call", [1, 2, 3])
+def test_ctrl_c_stops_ipopt_in_any_callback(at_call):
     calls = []
 
-    def square(args, *_):
+    def fourth_power(args, *_):
         calls.append(args)
-        if len(calls) == 3:
+        if len(calls) == at_call:
             raise KeyboardInterrupt
         return args[0] ** 4, [4 * args[0] ** 3], [12 * args[0] ** 2]
 
     model, (x,) = model_of(1)
-    model.square = pyo.ExternalFunction(fgh=square)
-    model.goal = pyo.Objective(expr=model.square(x))
+    model.power = pyo.ExternalFunction(fgh=fourth_power)
+    model.goal = pyo.Objective(expr=model.power(x))
     with pytest.raises(KeyboardInterrupt):
         programs.solve_ipopt(model)
-    assert len(calls) < 6
+    assert len(calls) <= at_call + 1
     assert x.value == 0.5
