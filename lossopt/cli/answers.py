@@ -6,13 +6,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lossopt.errors import ModelError
-from lossopt.support.wording import counted, figure, percent
+from lossopt.support.wording import counted
 
 from .output import MOST_ROWS, long_table, print_json, say
 
 if TYPE_CHECKING:
     from lossopt.model.network import Network
     from lossopt.model.result import Result
+    from lossopt.report.tables import Table
+    from lossopt.support.arrays import Floats
+
+# The rows of a table that is not the main answer.
+FEW_ROWS = 10
+# A workbook gets a sheet for each of these too, where the answer has any rows of it.
+_FURTHER_SHEETS = ("periods", "placed", "scenarios", "constraints", "rerouted")
 
 
 def check_output(path: Path | None, also: Sequence[str] = ()) -> None:
@@ -35,7 +42,10 @@ def deliver(
     path: Path | None,
 ) -> None:
     """Print the answer, and save it or the lists of records under the keys `tables`."""
-    print_json(document) if as_json else show()
+    if as_json:
+        print_json(document)
+    else:
+        show()
     if path is None:
         return
     if path.suffix.lower() == ".json":
@@ -48,42 +58,73 @@ def deliver(
 
     from lossopt.io.results import write_tables
 
-    def flat(record: Mapping[str, Any]) -> dict[str, Any]:
-        return {k: json.dumps(v) if isinstance(v, list) else v for k, v in record.items()}
+    periods = [period["name"] for period in document.get("periods", ())]
+    keys = [*tables, *(key for key in _FURTHER_SHEETS if document.get(key))]
+    sheets = {key: pd.DataFrame(_flat(each, periods) for each in document[key]) for key in keys}
+    write_tables(path, sheets)
 
-    write_tables(path, {key: pd.DataFrame(map(flat, document[key])) for key in tables})
+
+def _flat(record: Mapping[str, Any], periods: Sequence[str]) -> dict[str, Any]:
+    """A record as one row: a column for each period, and any other list as JSON text."""
+    row: dict[str, Any] = {}
+    for key, value in record.items():
+        if key.endswith("_by_period"):
+            titles = (f"{key.removesuffix('_by_period')} in {name}" for name in periods)
+            row.update(zip(titles, value, strict=True))
+        else:
+            row[key] = json.dumps(value) if isinstance(value, list) else value
+    return row
 
 
 def headline(network: "Network") -> None:
-    say(
-        f"{network.name + ': ' if network.name else ''}{counted(network.n_links, 'link')}, "
-        f"{counted(network.n_routes, 'route')}, {figure(network.load.sum())} Erlangs"
-    )
-    for policy in (network.routing, network.admission):
-        if policy is not None:
-            say(f"Policy: {policy}")
+    from lossopt.report import sentences
+
+    say(f"{network.name + ': ' if network.name else ''}{sentences.size_of(network)}")
+    for line in sentences.features(network):
+        say(line)
 
 
-def show_result(result: "Result", every_row: bool, said: Sequence[str] = ()) -> None:
-    """The verdict and the routes; the worst first if they do not all fit."""
+def show_table(table: "Table | None", most: int | None) -> None:
+    """Print at most `most` rows of a table, if it has any."""
+    if table is not None and table.shown:
+        long_table(table.header, table.rows(), most, table.plural)
+
+
+def mention_scenarios(network: "Network") -> None:
+    """For a command that answers for the network's own load alone."""
+    if scenarios := network.plan_inputs.scenarios:
+        say(
+            f"Note: this is for the base load. `lossopt loss` also solves the model's "
+            f"{counted(len(scenarios), 'scenario')}."
+        )
+
+
+def show_result(
+    result: "Result", every_row: bool, said: Sequence[str] = (), gains: "Floats | None" = None
+) -> None:
+    """The verdict, the routes, the periods, who is placed where, and the links.
+
+    A table that does not fit has its worst rows first. Notes in `said` are left out.
+    """
+    from lossopt.report import sentences, tables
+
     network = result.network
     headline(network)
-    say(f"Lost: {percent(result.mean_loss)} of the load, by {result.method}")
+    for line in sentences.losses(result):
+        say(line)
     for note in result.notes:
         if note not in said:
             say(f"Note: {note}")
-    columns = {name: column for name, column in result._columns().items() if name != "upper_bound"}
-    order = list(range(network.n_routes))
-    if network.n_routes > MOST_ROWS:
-        order.sort(key=lambda r: -result.loss[r])
-    amounts = ("load", "carried", "throughput")
-    rows = []
-    for r in order:
-        cells = {
-            name: (figure if name in amounts else percent)(c[r]) for name, c in columns.items()
-        }
-        if result.upper_bound is not None and result.upper_bound[r] > 10 * result.loss[r]:
-            cells.update(loss=f"< {percent(result.upper_bound[r])}", stderr="")
-        rows.append([network.route_names[r], *cells.values()])
-    header = ["route", *(name.replace("_", " ") for name in columns)]
-    long_table(header, rows, None if every_row else MOST_ROWS, "routes")
+    most = None if every_row else MOST_ROWS
+    order = tables.largest_first(result.loss) if network.n_routes > MOST_ROWS else None
+    show_table(tables.route_table(result, order), most)
+    if network.profile is not None:
+        is_cut = not every_row and len(network.profile.names) > MOST_ROWS
+        show_table(tables.period_table(result, worst_first=is_cut), most)
+    # On a graph every detour's links would be a row, which says little.
+    if network.routing is not None and (every_row or network.topology is None):
+        show_table(tables.placement_table(result), None if every_row else FEW_ROWS)
+    ranking = result.link_blocking if gains is None else gains
+    order = None if ranking is None else tables.largest_first(ranking)
+    more: tables.Columns = {} if gains is None else {"gain": tables.cells("{:.3g}".format, gains)}
+    show_table(tables.link_table(result, more, order), None if every_row else FEW_ROWS)

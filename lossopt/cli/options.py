@@ -1,12 +1,18 @@
 """Options that several commands share, and the little languages of their values."""
 
 import contextlib
+import warnings
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from lossopt.errors import ModelError
+from lossopt.errors import LossoptWarning, ModelError
+
+if TYPE_CHECKING:
+    from lossopt.model.network import Network
+    from lossopt.solving.methods import Method
 
 
 def text(metavar: str, help: str, *names: str) -> Any:
@@ -21,6 +27,9 @@ All = Annotated[bool, typer.Option("--all", help="Show every row of a long table
 Seed = Annotated[int | None, text("N", "Seed for whatever is sampled.")]
 Tolerance = Annotated[
     str | None, text("SHARE", "Wanted sum(stderr) / sum(loss) when sampling, as in 1%.")
+]
+RouteTolerance = Annotated[
+    str | None, text("SHARE", "The most standard error of any route, over its loss.")
 ]
 Target = Annotated[str | None, text("VALUES", "The loss that a route may have, as in 1% or 0.01.")]
 Cost = Annotated[str | None, text("VALUES", "The price of one unit of a link.")]
@@ -53,6 +62,30 @@ def pairs(given: list[str] | None) -> dict[str, Any]:
             raise ModelError(f"expected NAME=VALUE, with each name once, not {item!r}")
         result[name.strip()] = literal(value.strip())
     return result
+
+
+def method_options(more: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """The options for a method: those flags that were given, and each --option."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    for name, value in pairs(more).items():
+        key = name.replace("-", "_")
+        if key in given:
+            raise ModelError(f"{name} is given twice, by its flag and by --option; give it once")
+        if key in ("network", "method", "methods"):
+            raise ModelError(f"{name} is no option of a method; see --help")
+        given[key] = value
+    return given
+
+
+def warn_of_unheard(given: Iterable[str], methods: Sequence["Method"], network: "Network") -> None:
+    """Every method accepts the options for sampling, so say when none of these can use one."""
+    from lossopt.solving.methods import SHARED_OPTIONS
+
+    for name in given:
+        if name in SHARED_OPTIONS and not any(method.takes(network, name) for method in methods):
+            names = " or ".join(repr(method.base) for method in methods)
+            message = f"--{name.replace('_', '-')} has no effect: nothing is sampled by {names}"
+            warnings.warn(message, LossoptWarning, stacklevel=2)
 
 
 def literal(word: str) -> Any:

@@ -1,4 +1,4 @@
-"""What `lossopt plan` runs and prints."""
+"""What `lossopt plan` prints and saves."""
 
 import math
 from collections.abc import Iterator
@@ -6,17 +6,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import typer
 
 from lossopt import planning
-from lossopt.errors import ModelError
 from lossopt.io import write
 from lossopt.io.results import frame_records, plan_document
 from lossopt.model.network import Network
-from lossopt.support.wording import counted, figure, percent
+from lossopt.report import plan_text, sentences, tables
+from lossopt.support.wording import figure, percent
 
-from .answers import deliver, headline
+from .answers import FEW_ROWS, deliver, headline, show_table
 from .output import long_table, say, working
 
 if TYPE_CHECKING:
@@ -27,9 +26,10 @@ _VERDICTS = {
     "missed": "Some targets are MISSED",
     "unconfirmed": "No target is seen to be missed, but not all are confirmed",
 }
-
-
 PLAN_SUFFIXES = (".toml", ".html", ".htm")
+# A plan of more links than this shows only its largest purchases and worst routes.
+_SMALL = 20
+_LINKS_OF_LARGE, _ROUTES_OF_LARGE = 8, 4
 
 
 @contextmanager
@@ -58,7 +58,8 @@ def deliver_plan(found: planning.Plan, every_row: bool, as_json: bool, output: P
     elif output is not None and suffix in PLAN_SUFFIXES:
         from lossopt.report import write_report
 
-        write_report(found.network, output, found.target)
+        with working():
+            write_report(found, output)
     if found.status == "missed":
         raise typer.Exit(1)
 
@@ -76,6 +77,8 @@ def deliver_frontier(
     def show() -> None:
         headline(network)
         titles = {"baseline_cost": "per-link rule", "status": "check"}
+        if not frame.attrs.get("priced", True):
+            titles["cost"] = "units to buy"
         header = [titles.get(column, column.replace("_", " ")) for column in frame.columns]
         rows = [list(map(cell, frame.columns, row)) for row in frame.to_numpy()]
         long_table(header, rows, None, "")
@@ -98,110 +101,29 @@ def deliver_headroom(network: Network, factor: float, as_json: bool, output: Pat
     deliver(answer | {"rows": [answer]}, ("rows",), show, as_json, output)
 
 
-def plan(
-    network: Network,
-    target: Any,
-    settings: dict[str, Any],
-    continuous: bool,
-    every_row: bool,
-    as_json: bool,
-    output: Path | None,
-) -> None:
-    with planning_work(as_json) as plans:
-        plans.append((_rounded if continuous else planning.plan)(network, target, **settings))
-    deliver_plan(plans[0], every_row, as_json, output)
-
-
-def frontier(
-    network: Network,
-    targets: list[float],
-    settings: dict[str, Any],
-    as_json: bool,
-    output: Path | None,
-) -> None:
-    with working():
-        frame = planning.frontier(network, targets, **settings)
-    deliver_frontier(network, frame, as_json, output)
-
-
-def headroom(
-    network: Network, target: Any, method: str, as_json: bool, output: Path | None
-) -> None:
-    with working():
-        factor = planning.headroom(network, target, method=method)
-    deliver_headroom(network, factor, as_json, output)
-
-
-def _rounded(network: Network, target: Any, *, seed: int, **settings: Any) -> planning.Plan:
-    from lossopt import programs
-
-    for name in ("mean_target", "budget", "revenue", "objective", "scenarios", "failures"):
-        if settings[name]:
-            what = name.replace("_", " ")
-            raise ModelError(f"--continuous finds the least cost at one load, with no {what}")
-    terms = ("cost", "module", "modules", "setup_cost", "installed", "minimum", "maximum", "frozen")
-    model = programs.capacity(network, target, **{name: settings[name] for name in terms})
-    programs.solve_ipopt(model)
-    return planning.rounded_plan(model, seed=seed)
-
-
 def _show(found: planning.Plan, every_row: bool) -> None:
+    """A small plan in full; of a large one, what fits on a screen with its verdict."""
     network, several = found.network, len(found.results) > 1
     headline(network)
-    columns = {
-        "capacity": found.capacity,
-        "added": found.added,
-        "cost": found.link_cost,
-        "per-link rule": found.baseline_capacity,
-    }
-    cells = {
-        title: list(map(figure, column))
-        for title, column in columns.items()
-        if title not in ("added", "cost") or (column != found.capacity).any()
-    }
-    if any(len(bought) > 1 or set(bought) - {1} for bought in found.modules):
-        cells["modules"] = [
-            " + ".join(f"{n:,} x {figure(s)}" for s, n in each.items()) for each in found.modules
-        ]
-    if several:
-        cells["bound by"] = [name or "" for name in found.binding]
-    rows = list(zip(network.link_names, *cells.values(), strict=True))
-    long_table(["link", *cells], rows, None if every_row else 100, "links")
-
-    loss, stderr, where = found.worst()
-    cells = {"load": list(map(figure, network.load)), "loss": list(map(percent, loss))}
-    if found.result.stderr is not None:
-        cells["stderr"] = list(map(percent, stderr))
-    if found.target is not None:
-        cells["target"] = list(map(percent, found.target))
-    if several:
-        cells["worst in"] = where
-    rows = list(zip(network.route_names, *cells.values(), strict=True))
-    order = np.argsort(-loss / (1 if found.target is None else found.target), kind="stable")
-    long_table(
-        ["worst routes", *cells], [rows[r] for r in order], None if every_row else 10, "routes"
-    )
-
+    cut = not every_row and network.n_links > _SMALL
+    show_table(plan_text.link_table(found, largest=cut), _LINKS_OF_LARGE if cut else None)
+    cut = not every_row and (cut or network.n_routes > FEW_ROWS)
+    show_table(plan_text.route_table(found), _ROUTES_OF_LARGE if cut else None)
+    show_table(plan_text.constraint_table(found), None if every_row else _ROUTES_OF_LARGE)
+    if every_row:
+        show_table(plan_text.path_table(found), None)
+        show_table(tables.scenario_table(found.results) if several else None, None)
+        show_table(tables.period_table(found.result), None)
+        show_table(tables.placement_table(found.result), None)
     say()
-    line = f"Cost: {figure(found.cost)}"
-    if found.objective == "cost" and found.baseline_cost > 0:
-        saving = 1 - found.cost / found.baseline_cost
-        change = f"{abs(saving):.1%} {'less' if saving >= 0 else 'more'}"
-        line += f", against {figure(found.baseline_cost)} by the per-link rule ({change})"
-    say(line)
-    if found.profit is not None:
-        say(f"Profit: {figure(found.profit)}")
-    say(f"Lost: {percent(found.result.mean_loss)} of the load")
-    how = f"planned by {found.estimator}, checked by {found.result.method}"
-    how += f" in {counted(len(found.results), 'scenario')}" if several else ""
-    if found.target is None and found.mean_target is None:
-        say(f"{how.capitalize()}.")
+    for line in plan_text.spending(found):
+        say(line)
+    for line in sentences.losses(found.result, by_method=False):
+        say(f"{line} (base load)" if several else line)
+    how = plan_text.how_checked(found)
+    if plan_text.has_limits(found):
+        say(f"{_VERDICTS[found.status]}{plan_text.within_noise(found)}: {how}.")
     else:
-        noise = (
-            " within sampling error"
-            if found.meets_targets and found.result.stderr is not None
-            else ""
-        )
-        say(f"{_VERDICTS[found.status]}{noise}: {how}.")
+        say(f"{how[0].upper()}{how[1:]}.")
     for note in found.notes:
         say(f"Note: {note}")

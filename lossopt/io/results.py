@@ -7,9 +7,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from lossopt.errors import ModelError
+from lossopt.model.network import Network
 from lossopt.model.result import Result
+from lossopt.model.words import Words
 from lossopt.support import safe_writes
+from lossopt.support.arrays import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,6 +23,11 @@ if TYPE_CHECKING:
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
+_PLAN_FIGURES = (
+    *("cost", "baseline_cost", "priced", "lower_bound", "gap", "solver_gap", "budget"),
+    *("cost_without_rerouting", "objective", "profit", "lost_revenue", "mean_target"),
+    *("every_period", "estimator", "status", "meets_targets"),
+)
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 1_048_576, 16_384
@@ -26,7 +36,10 @@ _MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 1_048_576, 16_384
 def document(result: Result) -> dict[str, Any]:
     """A result in plain types, ready for `json.dumps`. What is not finite becomes None."""
     network = result.network
-    links: dict[str, Any] = {"capacity": network.capacity}
+    routes: dict[str, Any] = result._columns()
+    if network.words.time is not None:
+        routes["turned_away"] = arrivals(result) * result.loss
+    links: dict[str, Any] = {"capacity": network.capacity, "occupancy": result.occupancy}
     if result.link_blocking is not None:
         links["blocking"] = result.link_blocking
     summary: dict[str, Any] = {
@@ -38,44 +51,134 @@ def document(result: Result) -> dict[str, Any]:
     }
     if result.log_normaliser is not None:
         summary["log_normaliser"] = _finite(result.log_normaliser)
+    if network.words != Words():
+        summary["words"] = dict(vars(network.words))
+    if network.continuity is not None:
+        for name in ("call_loss", "bandwidth_loss", "fragmented_share"):
+            summary[name] = _finite(getattr(result, name, None))
+    more: dict[str, Any] = {}
+    if network.routing is not None and result.placed is not None:
+        more["placed"] = placements(result)
+    if network.profile is not None and result.loss_by_period is not None:
+        routes["loss_by_period"] = result.loss_by_period.T
+        if result.occupancy_by_period is not None:
+            links["occupancy_by_period"] = result.occupancy_by_period.T
+        loads = period_loads(network)
+        total = loads.sum(axis=1)
+        lost = (loads * result.loss_by_period).sum(axis=1) / np.where(total > 0, total, 1)
+        more["periods"] = records(network.profile.names, {"load": total, "mean_loss": lost})
     return summary | {
-        "routes": records(network.route_names, result._columns()),
+        "routes": records(network.route_names, routes),
         "links": records(network.link_names, links),
+        **more,
         "notes": list(result.notes),
     }
 
 
 def plan_document(plan: "Plan") -> dict[str, Any]:
-    """A plan in plain types. Its routes and `method` are those of the check."""
-    result = document(plan.result)
-    if plan.target is not None:
-        for route, target in zip(result["routes"], plan.target.tolist(), strict=True):
-            route["target"] = target
-    links = records(plan.network.link_names, plan._columns())
-    for link, bought in zip(links, plan.modules, strict=True):
+    """A plan in plain types. Its routes and `method` are those of the check, at the base load."""
+    result, network = document(plan.result), plan.network
+    limits = {"target": plan.target, "max_diverted": plan.max_diverted}
+    limits = {key: values for key, values in limits.items() if values is not None}
+    for route, own in zip(result["routes"], records(network.route_names, limits), strict=True):
+        route.update(own)
+    links = records(network.link_names, plan._columns())
+    for link, checked, bought in zip(links, result["links"], plan.modules, strict=True):
         link["modules"] = [{"size": size, "count": count} for size, count in bought.items()]
-    routing = plan.network.routing
+        link.update(checked)
+    scenarios = scenario_records(plan.results)
+    for scenario in scenarios:
+        scenario["disconnected"] = list(plan.disconnected.get(scenario["name"], ()))
+    binding = plan.constraint_costs
     return result | {
         "links": links,
-        "cost": plan.cost,
-        "baseline_cost": plan.baseline_cost,
-        "objective": plan.objective,
-        "profit": plan.profit,
-        "estimator": plan.estimator,
-        "status": plan.status,
-        "meets_targets": plan.meets_targets,
-        "reserve": routing and routing.reserve,
-        "scenarios": [
-            {
-                "name": name,
-                "mean_loss": each.mean_loss,
-                "worst_loss": float(each.loss[each.network.load > 0].max(initial=0)),
-                "disconnected": list(plan.disconnected.get(name, ())),
-            }
-            for name, each in plan.results.items()
+        **{name: _finite(getattr(plan, name)) for name in _PLAN_FIGURES},
+        "reserve": network.routing and network.routing.reserve,
+        "constraints": [
+            {"name": name, "binding": name in binding, "cost": _finite(binding.get(name, 0.0))}
+            for name in dict.fromkeys([*plan.constraints, *binding])
         ],
+        "rerouted": changed_paths(plan),
+        "scenarios": scenarios,
         "notes": [*plan.notes, *plan.result.notes],
     }
+
+
+def arrivals(result: Result) -> Floats:
+    """Each route's calls in one unit of time, the refused ones included."""
+    return result.offered / result.network.holding
+
+
+def period_loads(network: Network) -> Floats:
+    """Periods by routes: the Erlangs that each period's rates would bring if they lasted."""
+    factors = 1.0 if network.profile is None else network.profile.by_route(network.n_routes)
+    return np.atleast_2d(network.load * factors)
+
+
+def placements(result: Result) -> list[dict[str, Any]]:
+    """The mean units that each route's calls hold on each link, where they hold any."""
+    network = result.network
+    if result.placed is None:
+        return []
+    on_first_path = set(zip(*network.usage.nonzero(), strict=True))
+    return [
+        {
+            "route": network.route_names[r],
+            "link": network.link_names[j],
+            "units": float(result.placed[r, j]),
+            "first_path": (j, r) in on_first_path,
+        }
+        for r, j in zip(*result.placed.nonzero(), strict=True)
+    ]
+
+
+def scenario_records(results: Mapping[str, Result]) -> list[dict[str, Any]]:
+    """Each scenario's load and loss in all, and the worst of its routes that have load."""
+    found = []
+    for name, result in results.items():
+        network = result.network
+        loss = np.where(network.load > 0, result.loss, 0.0)
+        record = {
+            "name": name,
+            "load": float(network.mean_load.sum()),
+            "mean_loss": result.mean_loss,
+            "worst_loss": float(loss.max()),
+            "worst_route": network.route_names[loss.argmax()],
+        }
+        if network.words.time is not None:
+            record["turned_away"] = float(arrivals(result) @ result.loss)
+        found.append(record)
+    return found
+
+
+def changed_paths(plan: "Plan") -> list[dict[str, Any]]:
+    """Each rerouted route's links, before and after."""
+    network = plan.network
+    index = {name: r for r, name in enumerate(network.route_names)}
+    return [
+        {
+            "name": name,
+            "load": float(network.load[index[name]]),
+            "before": _path(plan.before, index[name]),
+            "after": _path(network, index[name]),
+        }
+        for name in plan.rerouted
+    ]
+
+
+def _path(network: Network, route: int) -> list[str]:
+    """The names of a route's links, from its source on where they lie on a graph."""
+    usage, topology = network.usage, network.topology
+    left = usage.indices[usage.indptr[route] : usage.indptr[route + 1]].tolist()
+    walked = []
+    if topology is not None:
+        ends, node = topology.link_ends, topology.route_ends[route][0]
+        while onward := [j for j in left if node in ends[j]]:
+            link = onward[0]
+            node = ends[link][1] if ends[link][0] == node else ends[link][0]
+            left.remove(link)
+            walked.append(link)
+    return [network.link_names[j] for j in (*walked, *left)]
 
 
 def frame_records(frame: "pd.DataFrame") -> list[dict[str, Any]]:
@@ -108,6 +211,8 @@ def inert(cell: Any) -> Any:
 
 
 def _finite(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return list(map(_finite, value.tolist()))
     if not isinstance(value, float):
         return value
     return float(value) if math.isfinite(value) else None

@@ -179,7 +179,7 @@ def _tilted(logs: Sequence[Floats], sizes: Ints, capacity: int) -> tuple[float, 
 
 
 @kernel
-def convolve(weights: Floats, step: int, table: Floats, result: Floats) -> Floats:
+def convolve(weights: Floats, step: np.int64, table: Floats, result: Floats) -> Floats:
     """Fill `result[k]` with the sum over n of weights[n] table[k - n step], scaled to sum to 1."""
     result.fill(0.0)
     for n in range(len(weights)):

@@ -15,6 +15,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def with_article(noun: str) -> str:
+    """As in "a day" and "an hour"."""
+    sounds_open = noun.startswith(("a", "e", "i", "o", "hour", "8", "11-", "18-"))
+    return f"{'an' if sounds_open else 'a'} {noun}"
+
+
 def percent(share: float) -> str:
     """A probability to three figures, with no false 0% or 100%."""
     if math.isnan(share):
@@ -31,3 +37,10 @@ def figure(value: float) -> str:
     if math.isnan(value):
         return ""
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.5g}"
+
+
+def rough(value: float) -> str:
+    """An estimated amount, to three figures and with no exponent."""
+    if 0 < value < 0.001:
+        return "<0.001"
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

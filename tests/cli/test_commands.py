@@ -87,7 +87,7 @@ def test_plans_that_cannot_hold_exit_with_1(cli):
         (["loss", "missing.csv"], "missing.csv"),
         (["loss", "two-routes", "-m", "erlnag"], "'erlang'"),
         (["loss", "two-routes", "--scale", -1], "-1"),
-        (["loss", "six-node", "-m", "exact"], "'simulate'"),
+        (["loss", "six-node", "-m", "knapsack"], "'simulate'"),
         (["loss", "topohub:sndlib/polska"], "plan"),
         (["loss", FIXTURES / "islands.gml"], "--traffic"),
         (["plan", "two-routes", "--target", "150%"], "between 0 and 1"),

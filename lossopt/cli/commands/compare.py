@@ -19,23 +19,31 @@ def command(
     ] = None,
     option: options.More = None,
     tolerance: options.Tolerance = None,
+    route_tolerance: options.RouteTolerance = None,
     seed: options.Seed = None,
     every_row: options.All = False,
     as_json: options.Json = False,
     output: options.Output = None,
 ) -> None:
     """Set methods side by side, with times and errors."""
-    from lossopt.cli.answers import check_output, deliver, headline
+    from lossopt.cli.answers import FEW_ROWS, check_output, deliver, headline, mention_scenarios
     from lossopt.cli.output import long_table, say, working
     from lossopt.io.results import frame_records, records
     from lossopt.solving.comparison import compare
+    from lossopt.solving.methods import resolve_method
     from lossopt.support.wording import percent
 
     check_output(output)
     names = options.items(",".join(methods)) if methods else None
+    settings = options.method_options(
+        option, tolerance=tolerance, route_tolerance=route_tolerance, seed=seed
+    )
     with working():
-        frame = compare(network, names, tolerance=tolerance, seed=seed, **options.pairs(option))
-    reference, summary = frame.attrs["reference"], frame.attrs["summary"]
+        frame = compare(network, names, **settings)
+        reference, summary = frame.attrs["reference"], frame.attrs["summary"]
+        ran = [name for name, row in summary.items() if row["seconds"] is not None]
+        if used := [resolve_method(name) for name in dict.fromkeys([*ran, reference]) if name]:
+            options.warn_of_unheard(settings, used, network)
     best = reference if reference in frame else next(iter(frame.dropna(axis=1)), frame.columns[0])
     routes = frame.assign(load=network.load, loss=frame[best])[["load", "loss", *frame.columns]]
     answer = {
@@ -49,6 +57,7 @@ def command(
 
     def show() -> None:
         headline(network)
+        mention_scenarios(network)
         rows = [
             [name, "did not run", "", ""]
             if row["seconds"] is None
@@ -69,10 +78,12 @@ def command(
         for name, row in summary.items():
             if row["note"]:
                 say(f"{name}: {row['note']}")
-        ran = frame.sort_values(best, ascending=False).dropna(axis=1)
+        found = frame.sort_values(best, ascending=False).dropna(axis=1)
         losses = [
-            [name, *map(percent, row)] for name, row in zip(ran.index, ran.to_numpy(), strict=True)
+            [name, *map(percent, row)]
+            for name, row in zip(found.index, found.to_numpy(), strict=True)
         ]
-        long_table(["route", *ran.columns], losses, None if every_row else 10, "routes")
+        words, most = network.words, None if every_row else FEW_ROWS
+        long_table([words.singular("route"), *found.columns], losses, most, words.plural("route"))
 
     deliver(answer, ("routes", "methods"), show, as_json, output)

@@ -81,14 +81,14 @@ def _formulas(retry: float, sources: str | None) -> dict[str, Callable[..., Any]
     from lossopt import link
     from lossopt.support.checks import count
 
-    formulas: tuple[Callable[..., Any], ...]
+    formulas: list[Callable[..., Any]]
     if sources is None:
-        formulas = link.load_for, link.servers_for, link.blocking_with_retries
+        formulas = [link.load_for, link.servers_for, link.blocking_with_retries]
         fixed = {"retry": retry}
     elif retry:
         raise ModelError("give --sources or --retry: a refused source calls again at its own rate")
     else:
-        formulas = link.engset_load_for, link.engset_servers_for, link.engset_blocking
+        formulas = [link.engset_load_for, link.engset_servers_for, link.engset_blocking]
         fixed = {"sources": count(sources, "--sources")}
     names = ("load", "servers", "blocking")
     return {name: partial(each, **fixed) for name, each in zip(names, formulas, strict=True)}
