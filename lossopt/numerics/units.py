@@ -128,7 +128,8 @@ def size_classes(links: Ints, sizes: Ints, n_links: int) -> tuple[Ints, Ints, In
 
     Returns each link's first class, each class's link and size, and each entry's class.
     """
-    distinct, rank = np.unique(sizes, return_inverse=True)
+    distinct = np.unique(sizes)
+    rank = np.searchsorted(distinct, sizes)
     keys, of_entry = np.unique(links.astype(np.int64) * len(distinct) + rank, return_inverse=True)
     link, size = keys // len(distinct), distinct[keys % len(distinct)]
     return np.searchsorted(link, np.arange(n_links + 1)), link, size, of_entry

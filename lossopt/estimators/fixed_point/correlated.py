@@ -3,14 +3,18 @@
 import contextlib
 import functools
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from lossopt.errors import ConvergenceError, ModelError, TooLargeError
-from lossopt.model.network import Network
+from lossopt.model.network import Network, require_product_form
 from lossopt.model.result import Result
 from lossopt.product_form.presolve import presolve
 from lossopt.support import checks
 
+from . import bursts
 from .iteration import Attempt, FixedPoint, Iteration
+
+_Point: TypeAlias = FixedPoint | bursts.BurstyFixedPoint
 
 _PRECISION = 1e-8
 _WARM = Attempt(share=1.0, memory=6, rounds=25)
@@ -28,11 +32,11 @@ UNCORRECTED = (
 class FixedPointResult(Result):
     """A result that can be given as `start`. It keeps each part's state, by the part's links."""
 
-    _fixed_points: dict[bytes, FixedPoint]
+    _fixed_points: dict[bytes, _Point]
 
     def fixed_points(self) -> list[FixedPoint]:
-        """One for each part that presolve finds, in its order."""
-        return list(self._fixed_points.values())
+        """One for each part with Poisson arrivals that presolve finds, in its order."""
+        return [point for point in self._fixed_points.values() if isinstance(point, FixedPoint)]
 
 
 def solve(network: Network, start: Result | None = None, precision: float = _PRECISION) -> Result:
@@ -54,6 +58,7 @@ def solve(network: Network, start: Result | None = None, precision: float = _PRE
         TooLargeError: Too many links share routes, or a link has too many units.
         ConvergenceError: Not even `knapsack` converges.
     """
+    require_product_form(network, "the method 'correlated'")
     return _solve(network, "correlated", start, precision)
 
 
@@ -64,6 +69,8 @@ def solve_knapsack(
 
     Links block independently. Each is offered its routes' loads, thinned by their other links,
     and follows Kaufman and Roberts's recursion, k q(k) = sum of size * load * q(k - size).
+    With `peakedness` or `sources` it follows Delbrouck's generalisation, and on one link the
+    answer is still exact.
 
     Args:
         network: A network with fixed routing.
@@ -85,21 +92,27 @@ def _solve(
     precision = checks.amount(precision, "precision", positive=True)
     earlier = _fixed_points_of(start, method)
     reduced = presolve(network)
-    found: dict[bytes, FixedPoint] = {}
+    found: dict[bytes, _Point] = {}
     notes: list[str] = []
     rounds = 0
     for part in reduced.parts:
         key = part.links.tobytes()
-        iteration = Iteration(part, earlier.get(key))
-        corrected = method == "correlated" and len(part.links) > 1
-        point, gave_up = _settle(iteration, corrected, precision)
+        point: _Point | None
+        if part.slope is not None:
+            point = bursts.settle(part, earlier.get(key), precision)
+            rounds = max(rounds, point.rounds if point else 0)
+        else:
+            before = earlier.get(key)
+            iteration = Iteration(part, before if isinstance(before, FixedPoint) else None)
+            corrected = method == "correlated" and len(part.links) > 1
+            point, gave_up = _settle(iteration, corrected, precision)
+            rounds = max(rounds, iteration.rounds)
+            notes += [UNCORRECTED] if gave_up else []
         if point is None:
             raise ConvergenceError(f"{method!r} did not converge on this network; use 'insertion'")
-        if gave_up:
-            notes.append(UNCORRECTED)
         if point.part is not part:
             notes.append(_ROUNDED)
-        found[key], rounds = point, max(rounds, iteration.rounds)
+        found[key] = point
     return FixedPointResult(
         network=network,
         method=method,
@@ -133,7 +146,7 @@ def _settle(
     return uncorrected or run(cold, _SLOW, corrected=False), corrected
 
 
-def _fixed_points_of(start: Result | None, method: str) -> dict[bytes, FixedPoint]:
+def _fixed_points_of(start: Result | None, method: str) -> dict[bytes, _Point]:
     if start is None:
         return {}
     if not isinstance(start, FixedPointResult) or start.method != method:

@@ -117,7 +117,7 @@ def link_laws(
 
 
 @kernel
-def _log_acceptance(accepted: float, refused: float) -> float:
+def log_share_accepted(accepted: float, refused: float) -> float:
     total = accepted + refused
     if refused < accepted:
         return math.log1p(-refused / total)
@@ -156,7 +156,7 @@ def _one_class(
             d = float(k - mode)
             s1, s2, s3 = s1 + w * d, s2 + w * d * d, s3 + w * d * d * d
     s1, s2, s3 = s1 / (below + top), s2 / (below + top), s3 / (below + top)
-    return mode + s1, s2 - s1 * s1, s3 - 3 * s1 * s2 + 2 * s1**3, _log_acceptance(below, top)
+    return mode + s1, s2 - s1 * s1, s3 - 3 * s1 * s2 + 2 * s1**3, log_share_accepted(below, top)
 
 
 @kernel
@@ -204,5 +204,5 @@ def _many_classes(
         while k <= capacity - size[c]:
             accepted += q[k] * bell[k]
             k += 1
-        log_acceptance[c] = _log_acceptance(accepted, log_acceptance[c])
+        log_acceptance[c] = log_share_accepted(accepted, log_acceptance[c])
     return mean, variance / total, third / total
