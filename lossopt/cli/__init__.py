@@ -28,6 +28,7 @@ COMMANDS = (
     "check",
     "template",
     "erlang",
+    "compile",
 )
 
 
@@ -48,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app.callback()(_root)
     for name in [name for name in COMMANDS if [name] == arguments[:1]] or COMMANDS:
         command = importlib.import_module(f"{__name__}.commands.{name}").command
-        app.command(name)(_with_progress(command))
+        app.command(name)(_accompanied(name, command))
     try:
         app(args=arguments, prog_name="lossopt")
     except (LossoptError, OSError, MemoryError) as error:
@@ -58,12 +59,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(2 if isinstance(error, ModelError) else 1)
 
 
-def _with_progress(command: Callable[..., None]) -> Callable[..., None]:
+def _accompanied(name: str, command: Callable[..., None]) -> Callable[..., None]:
+    """With its progress line, and on a first run a second process that compiles."""
+
     @functools.wraps(command)
     def run(**options: object) -> None:
+        from .compile_ahead import compiling_ahead
         from .output import showing_progress
 
-        with showing_progress():
+        with showing_progress() as line, compiling_ahead(name, line):
             command(**options)
 
     return run

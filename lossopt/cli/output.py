@@ -67,13 +67,13 @@ def print_json(document: Mapping[str, Any]) -> None:
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
+def showing_progress() -> Iterator[ProgressLine]:
     """Keep the progress line for the whole of a command. What this module prints clears it."""
     global _line
     _line = ProgressLine()
     try:
         with progress(_line):
-            yield
+            yield _line
     finally:
         _line.close()
         _line = None

@@ -19,6 +19,8 @@ from .progress import COMPILING, compiling_now, report
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _ours: weakref.WeakSet[Any] = weakref.WeakSet()
+# The kernels that Python has called, in the order of their first calls.
+called: list["Kernel"] = []
 
 
 def kernel(function: _Function) -> _Function:
@@ -60,6 +62,7 @@ class Kernel:
 
     @functools.cached_property
     def for_python(self) -> Any:
+        called.append(self)
         return self._dispatcher("no_cfunc_wrapper")
 
     @functools.cached_property
@@ -83,15 +86,19 @@ class Kernel:
         dispatcher = numba.njit(**options)(self.py_func)
         # Numba has no public hook for a cache. If this one goes, each run compiles anew.
         with contextlib.suppress(AttributeError):
-            name = f"{self.py_func.__module__}.{self.py_func.__name__}"
+            name = full_name(self)
             dispatcher._cache = KernelCache(name, self.fingerprint, options, dispatcher._cache)
         _ours.add(dispatcher)
         return dispatcher
 
 
+def full_name(compiled: Any) -> str:
+    return f"{compiled.py_func.__module__}.{compiled.py_func.__name__}"
+
+
 @typeof_impl.register(Kernel)
-def _type_within_kernels(called: Kernel, context: Any) -> Any:
-    return numba.typeof(called.for_kernels)
+def _type_within_kernels(inner: Kernel, context: Any) -> Any:
+    return numba.typeof(inner.for_kernels)
 
 
 def _is_numba_option(name: str) -> bool:
@@ -105,12 +112,12 @@ def _is_numba_option(name: str) -> bool:
 class _Announcer(event.Listener):
     def on_start(self, happening: Any) -> None:
         if (dispatcher := happening.data["dispatcher"]) in _ours:
-            compiling_now.append(dispatcher.__name__)
+            compiling_now.append(full_name(dispatcher))
             report(COMPILING)
 
     def on_end(self, happening: Any) -> None:
         if (dispatcher := happening.data["dispatcher"]) in _ours:
-            compiling_now.remove(dispatcher.__name__)
+            compiling_now.remove(full_name(dispatcher))
 
 
 event.register("numba:compile", _Announcer())

@@ -14,7 +14,7 @@ def on_cores(
 ) -> list[_Out]:
     """Map `work`, which should release the GIL, over `items` on one thread a core."""
     items = list(items)
-    threads = min(len(items), _core_count())
+    threads = min(len(items), core_count())
     if threads <= 1 or not worth_threads:
         return [work(item) for item in items]
     pool = ThreadPoolExecutor(threads)
@@ -24,7 +24,7 @@ def on_cores(
         pool.shutdown(cancel_futures=True)
 
 
-def _core_count() -> int:
+def core_count() -> int:
     # joblib and Dask set this in their workers, which must not each claim every core.
     limit = os.environ.get("OMP_NUM_THREADS", "")
     if limit.isdecimal():

@@ -17,23 +17,13 @@ import llvmlite  # type: ignore[import-untyped, unused-ignore]
 import numba
 import numpy as np
 
+from .cache_folders import SUFFIX, cache_folders
 from .safe_writes import replacing
 
 # Files kept of one kernel: enough for its argument types on several installs and kinds of CPU.
 _MOST_VARIANTS = 64
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _SETTINGS_WITHOUT_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
-
-
-def cache_folders() -> list[Path]:
-    """Where kernels are looked for. They are written to the first that takes them."""
-    if named := os.environ.get("LOSSOPT_CACHE_DIR"):
-        return [Path(named)]
-    if named := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(named, "lossopt")]
-    home = os.path.expanduser("~/Library/Caches" if sys.platform == "darwin" else "~/.cache")
-    personal = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or home
-    return [Path(__file__).parents[1] / "__pycache__" / "kernels", Path(personal, "lossopt")]
 
 
 class KernelCache:
@@ -77,11 +67,11 @@ class KernelCache:
                 if name.startswith("NUMBA_") and name not in _SETTINGS_WITHOUT_EFFECT
             ),
         ]
-        return f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.kernel"
+        return f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}{SUFFIX}"
 
     def _drop_oldest(self, folder: Path) -> None:
         with contextlib.suppress(OSError):
-            variants = sorted(folder.glob(f"{self._name}-*.kernel"), key=os.path.getmtime)
+            variants = sorted(folder.glob(f"{self._name}-*{SUFFIX}"), key=os.path.getmtime)
             for path in variants[:-_MOST_VARIANTS]:
                 path.unlink()
 

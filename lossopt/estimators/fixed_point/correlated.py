@@ -149,6 +149,6 @@ def _settle(
 def _fixed_points_of(start: Result | None, method: str) -> dict[bytes, _Point]:
     if start is None:
         return {}
-    if not isinstance(start, FixedPointResult) or start.method != method:
+    if not isinstance(start, FixedPointResult):
         raise ModelError(f"start must be an earlier result of {method!r}, not {start!r:.60}")
     return start._fixed_points

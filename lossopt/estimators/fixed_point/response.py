@@ -15,6 +15,7 @@ from lossopt.errors import TooLargeError
 from lossopt.link.erlang import exponent_derivatives
 from lossopt.model.network import Network, capacity_of
 from lossopt.numerics.units import calls_that_fit, whole_units
+from lossopt.product_form.kelly_newton import STEEPEST
 from lossopt.product_form.kelly_units import kelly_units
 from lossopt.product_form.presolve import NEVER_FITS, presolve
 from lossopt.support.arrays import Floats, Ints, Sparse, sum_by
@@ -24,8 +25,6 @@ from .erlang import newton_exponents
 from .linearised import LEAST_CARRIED, ClassEquations, feedback, solver_for
 
 MOST_LINKS = 5000
-# dy/du nears 1 in overload, where it would make the system of two identical links singular.
-_STEEPEST = 1 - 1e-13
 
 
 class LinearResponse(ABC):
@@ -95,7 +94,7 @@ class ErlangResponse(LinearResponse):
         self._log_offered = {
             j: math.log(flow[j]) + self._y[j] for j in np.flatnonzero(flow > LEAST_CARRIED)
         }
-        slope = np.minimum(self._derivative(1, units.capacity), _STEEPEST)
+        slope = np.minimum(self._derivative(1, units.capacity), STEEPEST)
         self._factor(units.usage, sparse.diags_array(slope), units.fits.astype(np.float64))
 
     def implied_cost(self) -> Floats:
