@@ -1,6 +1,5 @@
 """How losses and revenue respond to load and to capacity, and which method is asked."""
 
-import contextlib
 import functools
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
@@ -12,6 +11,7 @@ from lossopt.estimators import exact
 from lossopt.estimators.fixed_point.response import ErlangResponse, KnapsackResponse, LinearResponse
 from lossopt.model.features import features_of
 from lossopt.model.network import Network, capacity_of, plan_input
+from lossopt.model.policies import Relocation, Sequential
 from lossopt.model.result import Result
 from lossopt.numerics.units import fits, size_classes, whole_units
 from lossopt.product_form.presolve import presolve
@@ -34,8 +34,6 @@ _WORK, _WORK_FOR_A_RANKING = 5e9, 5e8
 _MOST_EXACT_LINKS = 30
 # Links times entries of the usage, where each solve is an iteration in Python or a Markov chain.
 _MOST_TO_RANK_UNDER_A_POLICY = 2000
-# The methods without noise that may take a network with no product form, best first.
-_FOR_OTHER_NETWORKS = ("correlated", "knapsack", "erlang", "birman", "exact")
 
 
 @public("lossopt")
@@ -145,6 +143,7 @@ def sensitivity(
     where every call takes one unit of each of its links and no link is redundant: there it is
     Kelly's implied costs, the implicit derivatives of the Erlang fixed point. A network too large
     to solve once for each link is linearised, by "erlang" in that case and else by "knapsack".
+    With bursts, alternates, a profile or continuity, the best method without noise is differenced.
 
     Args:
         network: A network with capacities.
@@ -158,7 +157,7 @@ def sensitivity(
         The figures by link, and the derivatives.
 
     Raises:
-        ModelError: The method cannot take the network, or only simulation can and was not named.
+        ModelError: The method cannot take the network, or none was named and no quick one can.
         TooLargeError: The network is past the method's limit, or has over 5,000 links.
 
     Examples:
@@ -199,7 +198,7 @@ def link_gains(result: Result) -> tuple[Floats, str]:
         network.n_links * network.usage.nnz * periods > _MOST_TO_RANK_UNDER_A_POLICY
     ):
         raise TooLargeError("ranking these links takes a solve for each; call `sensitivity`")
-    if not _noiseless_methods(network) or (network.admission and result.method == "simulate"):
+    if network.admission and result.method == "simulate":
         raise TooLargeError("simulation is too noisy to rank the links")
     worth, module = plan_input(network, "revenue", None), plan_input(network, "module", None)
     response = _best_response(network, worth, _WORK_FOR_A_RANKING)
@@ -209,17 +208,10 @@ def link_gains(result: Result) -> tuple[Floats, str]:
 def _best_response(network: Network, revenue: Floats, work: float) -> _Response:
     """By the most accurate method that can solve once for each link within this work."""
     features, work_a_link = features_of(network), work / network.n_links
-    if features <= {"bursts"} and network.n_links <= _MOST_EXACT_LINKS:
-        with contextlib.suppress(TooLargeError):
-            exact.within(network, work_a_link)
-            return Differences(network, revenue, resolve_method("exact"))
+    if features == {"admission"} or _is_quick_by_exact(network, work_a_link):
+        return Differences(network, revenue, resolve_method("exact"))
     if features or _fixed_point_work(network) <= work_a_link:
-        if not (able := _noiseless_methods(network)):
-            raise ModelError(
-                "only simulation takes this network, and its differences are noisy; to have them "
-                "all the same, give method=('simulate', {'calls': 1e8})"
-            )
-        return Differences(network, revenue, resolve_method(able[0]))
+        return Differences(network, revenue, resolve_method(_approximation_for(network)))
     if _suits_erlang(network) or not presolve(network).parts:
         return ErlangResponse(network, revenue)
     return KnapsackResponse(network, revenue)
@@ -255,9 +247,37 @@ def _gain(response: _Response, network: Network, revenue: Floats, module: Floats
     return gain
 
 
-def _noiseless_methods(network: Network) -> list[str]:
+def _is_quick_by_exact(network: Network, work: float) -> bool:
     features = features_of(network)
-    return [name for name in _FOR_OTHER_NETWORKS if METHODS[name].engine_for(features)]
+    if network.n_links > _MOST_EXACT_LINKS or "continuity" in features or _reads_the_state(network):
+        return False
+    try:
+        if features <= {"bursts"}:
+            exact.within(network, work)
+        else:
+            from lossopt.dynamics import chain
+
+            chain.within(network, work)
+    except TooLargeError:
+        return False
+    return True
+
+
+def _approximation_for(network: Network) -> str:
+    """The best method without noise that takes this network."""
+    routed = "erlang" if _reads_the_state(network) else "overflow"
+    for name in ("correlated", "knapsack", routed, "birman"):
+        if METHODS[name].engine_for(features_of(network)):
+            return name
+    raise ModelError(
+        "no quick method takes this network, and simulation is too noisy to difference unless it "
+        "is long; give `sensitivity` method='exact', or method=('simulate', {'calls': 1e8})"
+    )
+
+
+def _reads_the_state(network: Network) -> bool:
+    """Whether its routing does more than try alternates in order or by shares."""
+    return not isinstance(network.routing, Sequential | Relocation | None)
 
 
 def _suits_erlang(network: Network) -> bool:

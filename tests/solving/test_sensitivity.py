@@ -139,7 +139,37 @@ def test_kellys_linearised_gain_is_near_a_second_solve(monkeypatch):
     assert sensitivity(net).gain == pytest.approx(solved, rel=0.03)
 
 
-def test_a_network_that_only_simulation_takes_is_refused():
+def test_a_network_that_no_quick_method_takes_is_refused():
     net = graphs.random_mesh(3, 12, routing=lossopt.LeastLoaded(1)).replace(peakedness=2)
-    with pytest.raises(lossopt.ModelError, match="only simulation"):
+    with pytest.raises(lossopt.ModelError, match="no quick method"):
         sensitivity(net)
+
+
+WARDS = Network(np.eye(2), [4, 5], [3, 3])
+OVERFLOW = {"alternates": [[[1]], []], "routing": lossopt.Sequential()}
+
+
+@pytest.mark.parametrize(
+    ("feature", "default", "method"),
+    [
+        (OVERFLOW, "exact", "exact"),
+        (OVERFLOW, "correlated", "overflow"),
+        ({"profile": lossopt.Profile([2, 0.5])}, "exact", "exact"),
+        ({"profile": lossopt.Profile([2, 0.5])}, "correlated", "correlated"),
+        ({"peakedness": 3}, "correlated", "knapsack"),
+        ({"continuity": "random"}, "exact", "birman"),
+    ],
+    indirect=["default"],
+)
+def test_each_feature_is_heard(feature, default, method):
+    net = WARDS.replace(**feature)
+    found = sensitivity(net)
+    assert found.gain_method == method
+
+    def carried(**changes):
+        return solve(net.replace(**changes), method).carried.sum()
+
+    assert found.gain[0] == pytest.approx(carried(capacity=[5, 5]) - carried(), rel=1e-6)
+    earned = central(lambda load: carried(load=load), net.load, 1e-3)
+    share = net.mean_load / net.load * (1 - found.loss)
+    assert share * found.surplus == pytest.approx(earned, rel=1e-3)

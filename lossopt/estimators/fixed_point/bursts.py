@@ -6,15 +6,15 @@ be pooled into classes, so there is one unknown for each entry of the usage matr
 the share of that route's calls that the link accepts.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from lossopt.errors import TooLargeError
 from lossopt.link.occupancy import MOST_CELLS
 from lossopt.numerics.anderson import Anderson
-from lossopt.product_form.kelly_newton import rough_prices
 from lossopt.product_form.presolve import Part
+from lossopt.product_form.tilt import rough_tilt
 from lossopt.support.arrays import Floats, sum_by
 from lossopt.support.progress import report
 
@@ -78,7 +78,7 @@ def settle(part: Part, earlier: object, precision: float) -> BurstyFixedPoint | 
     if isinstance(earlier, BurstyFixedPoint) and len(earlier.y) == len(links):
         y = earlier.y
     else:
-        y = rough_prices(replace(part, slope=None))[0][links] * sizes
+        y = rough_tilt(part)[0][links] * sizes
     # A loss moves by about the root of the link's calls times any relative change in its load.
     weight = 1 + np.sqrt(capacity[links] / sizes)
     mixer, best = Anderson(len(y), _MEMORY), np.inf
