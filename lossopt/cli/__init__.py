@@ -34,8 +34,9 @@ COMMANDS = (
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 0 on success, 2 for bad input, 1 for any other failure."""
-    if arguments is None:
-        # This process is the command's own. Imports make many objects and little garbage.
+    owns_process = arguments is None
+    if owns_process:
+        # Imports make many objects and little garbage.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     arguments = sys.argv[1:] if arguments is None else list(arguments)
@@ -49,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app.callback()(_root)
     for name in [name for name in COMMANDS if [name] == arguments[:1]] or COMMANDS:
         command = importlib.import_module(f"{__name__}.commands.{name}").command
-        app.command(name)(_accompanied(name, command))
+        app.command(name)(_accompanied(command, name if owns_process else None))
     try:
         app(args=arguments, prog_name="lossopt")
     except (LossoptError, OSError, MemoryError) as error:
@@ -59,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(2 if isinstance(error, ModelError) else 1)
 
 
-def _accompanied(name: str, command: Callable[..., None]) -> Callable[..., None]:
+def _accompanied(command: Callable[..., None], compile_for: str | None) -> Callable[..., None]:
     """With its progress line, and on a first run a second process that compiles."""
 
     @functools.wraps(command)
@@ -67,7 +68,7 @@ def _accompanied(name: str, command: Callable[..., None]) -> Callable[..., None]
         from .compile_ahead import compiling_ahead
         from .output import showing_progress
 
-        with showing_progress() as line, compiling_ahead(name, line):
+        with showing_progress() as line, compiling_ahead(compile_for, line):
             command(**options)
 
     return run

@@ -22,9 +22,9 @@ from .kernel_traces import TRACED, Call, compile_call, traces_of
 
 
 @contextlib.contextmanager
-def compiling_ahead(command: str, listener: Listener) -> Iterator[None]:
+def compiling_ahead(command: str | None, listener: Listener) -> Iterator[None]:
     """Pass reports on to `listener`, and tell the second process what this one compiles."""
-    if command not in TRACED or core_count() < 2:
+    if command is None or command not in TRACED or core_count() < 2:
         yield
         return
     helper: subprocess.Popen[bytes] | None = None

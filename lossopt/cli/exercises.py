@@ -51,6 +51,7 @@ def _solve_by(method: str) -> None:
 
 def _plans() -> None:
     lossopt.plan(lossopt.read("hospital"))
+    lossopt.sensitivity(lossopt.read("two-routes"))
     lossopt.plan(graphs.ring(4, 5), 0.2, method="correlated")
     lossopt.plan(graphs.random_mesh(4, 4), 0.2, reroute=True)
 

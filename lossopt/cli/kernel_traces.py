@@ -61,7 +61,7 @@ def _trace(arguments: list[str]) -> list[Call]:
     from lossopt.support.compilation import called, full_name
 
     try:
-        with contextlib.redirect_stdout(io.StringIO()):
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             main(arguments)
     except SystemExit as ending:
         if ending.code:
