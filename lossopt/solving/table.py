@@ -63,7 +63,7 @@ METHODS = {
     ),
     "knapsack": _row(
         "Reduced load, with a Kaufman-Roberts law on each link.",
-        Engine("estimators.fixed_point.correlated:solve_knapsack"),
+        Engine("estimators.fixed_point.correlated:solve_knapsack", "bursts"),
     ),
     "correlated": _row(
         "`knapsack`, corrected for links that fill up together.",
