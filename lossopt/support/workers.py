@@ -9,7 +9,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -159,32 +159,44 @@ def _client(scheduler: Any) -> Iterator[Any]:
 def _on_cluster(
     client: Any, if_lost: Substitute, function: Work, items: Iterable[Any]
 ) -> Iterator[tuple[int, Any]]:
-    """Keep a bounded number of cases in flight. Dask reruns those of a worker that dies."""
-    from concurrent.futures import CancelledError
+    """Dask reruns the cases of a worker that dies, a few times.
 
+    It then gives up on all that the worker held, the harmless too, so each is tried again alone.
+    """
+    suspects: list[tuple[int, Any]] = []
+    yield from _submitted(client, function, enumerate(items), suspects)
+    for pair in suspects:
+        killers: list[tuple[int, Any]] = []
+        yield from _submitted(client, function, iter([pair]), killers)
+        if killers:
+            yield pair[0], if_lost(_DIED)
+
+
+def _submitted(
+    client: Any, function: Work, pairs: Iterator[tuple[int, Any]], lost: list[tuple[int, Any]]
+) -> Iterator[tuple[int, Any]]:
+    """Keep a bounded number of cases in flight. Those that Dask gives up on go to `lost`."""
     from distributed import KilledWorker
 
-    pairs = enumerate(items)
-    in_flight: dict[Any, int] = {}
+    in_flight: dict[Any, tuple[int, Any]] = {}
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def submit(count: int) -> None:
-        for at, item in itertools.islice(pairs, count):
-            future = client.submit(_numbered, function, at, item, pure=False)
-            in_flight[future] = at
+        for pair in itertools.islice(pairs, count):
+            future = client.submit(_numbered, function, *pair, pure=False)
+            in_flight[future] = pair
             future.add_done_callback(ended.put)
 
     try:
         submit(max(_LEAST_IN_FLIGHT, _IN_FLIGHT_A_THREAD * sum(client.nthreads().values())))
         while in_flight:
             future = _next_ended(client, ended)
-            at = in_flight.pop(future)
+            pair = in_flight.pop(future)
             submit(1)
             try:
-                answer = future.result()[1]
+                yield future.result()
             except KilledWorker:
-                answer = if_lost(_DIED)
-            yield at, answer
+                lost.append(pair)
     except (CancelledError, OSError) as error:
         raise SolverError(f"the Dask scheduler was lost: {error}") from None
     finally:
