@@ -26,7 +26,6 @@ Scenarios: TypeAlias = Mapping[str, PerItem] | Iterable[PerItem]
 BASE = "base"  # the scenario of the network's own load
 OBJECTIVES = ("cost", "loss", "profit")
 ROUTE_FIELDS = ("target", "revenue", "max_diverted")
-ALL_ROUTE_FIELDS = ROUTE_FIELDS
 LINK_FIELDS = ("cost", "module", "setup_cost", "installed", "minimum", "maximum")
 _SWITCHES = ("failures", "every_period", "uniform")
 GOAL_FIELDS = ("mean_target", "budget", "objective", *_SWITCHES, "constraints")

@@ -67,10 +67,11 @@ class Attempt:
             raise self._over_budget(found)
         if (search := self._constrained) is None:
             return found
-        floor = search.rules.least_cost(floors.least_capacity(search.problem))
+        # To eight digits, beyond which HiGHS's bound is noise. A plan that misses may have none.
+        floor = min(float(f"{search.floor():.8g}"), found.cost) if found.meets_targets else 0.0
         found = dataclasses.replace(
             found,
-            lower_bound=max(floors.least_cost(self._whole), float(f"{floor:.8g}")),
+            lower_bound=max(floors.least_cost(self._whole), floor),
             solver_gap=search.solver_gap(rungs),
             constraints=search.rules.names,
             constraint_costs=search.costs(rungs),

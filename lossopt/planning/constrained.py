@@ -5,6 +5,7 @@ start, and the measure of what they cost.
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from lossopt.errors import InfeasibleError, SolverError
 from lossopt.support import checks
 from lossopt.support.arrays import Floats, Ints
 
+from . import floors
 from .conflicts import smallest_conflict
 from .rules import Rules
 from .search import Search
@@ -38,13 +40,22 @@ class ConstrainedSearch(Search):
         super().__init__(problem, free.estimates)
         self.rules.limit_reach(problem.capacity(problem.high))
         self._is_large = len(problem.ladders) > _MOST_FOR_HIGHS
-        self._unconstrained = problem.low
+        self._unconstrained, self._least_capacity = problem.low, floors.least_capacity(problem)
 
     def run(self, start: Ints, *, afresh: bool = True) -> Ints:
         free = self._free.problem
         found = self._free.run(free.rungs_for(self.problem.capacity(start)), afresh=afresh)
         self._unconstrained = self.problem.rungs_for(free.capacity(found))
+        if not self._obeys(self._unconstrained) and math.isinf(self.floor()):
+            # The floor proves that the targets cannot be met, which spares a long search.
+            self._nearest(free.capacity(found), free.goal.budget)
+            if conflict := self.conflict():
+                raise conflict
         return self._within_rules(start)
+
+    def floor(self) -> float:
+        """A proved bound on the cost of a plan that meets the targets; infinite if none can."""
+        return self.rules.least_cost(self._least_capacity)
 
     def allowed(self, plans: Iterable[Ints]) -> Iterator[Ints]:
         capacity, rules = self.problem.capacity, self.rules
@@ -84,6 +95,8 @@ class ConstrainedSearch(Search):
 
         def can_hold(names: Sequence[str]) -> bool:
             with self.rules.only(names):
+                if math.isinf(self.floor()):
+                    return False
                 rungs = self._within_rules(self._unconstrained, first_feasible=budget is None)
             affordable = budget is None or self.problem.cost(rungs) <= budget
             return self.merit(rungs).is_feasible and affordable

@@ -50,26 +50,21 @@ def promising(problem: Problem, model: Surrogate, feasible: bool, doubt: float) 
         yield rungs
 
 
-def together(model: Surrogate, plans: Iterable[Ints]) -> Iterator[Ints]:
-    """Many single moves at once: all that the surrogate lets through, then the safer half, ..."""
+def together(model: Surrogate, plans: Iterable[Ints], doubt: float) -> Ints:
+    """Many single moves at once: each in turn that saves, and takes no row to `doubt` or above."""
     centre, width = model.rungs[:, model.middle], model.rungs.shape[1]
     effects, level = model.effects.tocsr(), model.level.copy()
-    taken: dict[int, int] = {}
+    rungs = centre.copy()
     for plan in plans:
         j = int(np.argmax(plan != centre))
         choice = j * width + model.middle + plan[j] - centre[j]
         at = slice(effects.indptr[choice], effects.indptr[choice + 1])
         rows, change = effects.indices[at], effects.data[at]
         saves = model.cost.flat[choice] < model.cost[j, model.middle]
-        if saves and j not in taken and (level[rows] + change <= 1).all():
+        if saves and rungs[j] == centre[j] and (level[rows] + change < doubt).all():
             level[rows] += change
-            taken[j] = plan[j]
-    count = len(taken)
-    while count > 1:
-        rungs = centre.copy()
-        rungs[list(taken)[:count]] = list(taken.values())[:count]
-        yield rungs
-        count //= 2
+            rungs[j] = plan[j]
+    return rungs
 
 
 @functools.lru_cache(8)

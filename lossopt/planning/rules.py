@@ -106,7 +106,7 @@ class Rules:
             return self._point(solve_linear(model, distance, most_nodes=_MOST_NODES, gap=0.05))
 
     def least_cost(self, least: Floats) -> float:
-        """A proved bound on the cost of any allowed plan with at least these capacities."""
+        """A proved bound on the cost of allowed plans with at least these capacities, if any."""
         model = self.model
         model.purchase.grows_at_all.deactivate()  # its reach is ours, and proves nothing
         with self._block() as block:
@@ -114,7 +114,7 @@ class Rules:
                 block.rows.add(var >= need)
             bound = solve_linear(model, model.cost, most_nodes=_MOST_NODES // 20).bound
         model.purchase.grows_at_all.activate()
-        return bound * (1 - _TOLERANCE) if np.isfinite(bound) else 0.0
+        return max(bound, 0.0)
 
     def best(self, fit: Fit, whole: Ints, **limits: Any) -> tuple[Floats | None, float]:
         """The best capacities by a fitted model, and HiGHS's bound on its objective.

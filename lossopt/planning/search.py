@@ -210,15 +210,32 @@ class Search:
         promising = functools.partial(
             moves.promising, problem, model, merit.is_feasible, self._doubt()
         )
-        plans = promising()
         if merit.is_feasible and len(self.best) > moves.MOST_FOR_PAIRS:
-            plans = itertools.chain(moves.together(model, promising()), plans)
+            many = moves.together(model, promising(), self._doubt())
+            if self._improve_at_once(many):
+                return True
         untried = (
             plan
-            for plan in self.allowed(plans)
+            for plan in self.allowed(promising())
             if not self.estimates.knows(problem.capacity(plan)) or self.merit(plan) < merit
         )
         return any(map(self.offer, itertools.islice(untried, self._tries)))
+
+    def _improve_at_once(self, rungs: Ints) -> bool:
+        """Try many moves in one solve. Undo those on routes that then miss, and try again."""
+        problem = self.problem
+        while (moved := np.flatnonzero(rungs != self.best)).size > 1:
+            if next(self.allowed([rungs]), None) is None:
+                return False
+            if self.offer(rungs):
+                return True
+            misses = (self.shares(rungs) > problem.limits)[:, :-1].any(axis=0)
+            blamed = np.intersect1d(moved, problem.ladder_of[problem.network.usage @ misses > 0])
+            # Undoing at least a quarter of the moves keeps the rounds few.
+            undone = blamed if 4 * blamed.size >= moved.size else np.union1d(blamed, moved[::4])
+            rungs = rungs.copy()
+            rungs[undone] = self.best[undone]
+        return False
 
     def _doubt(self) -> float:
         if self.problem.goal.budget is not None:

@@ -15,6 +15,7 @@ from lossopt.model.plan_terms import NO_LIMIT, Terms
 from lossopt.support import checks
 from lossopt.support.arrays import Floats
 
+_LONGEST_NAME = 80  # a constraint that a function returns is named by its formula, if that is short
 _NOT_FOR_HIGHS = ("SOSConstraint", "LogicalConstraint", "Disjunction", "Complementarity")
 
 
@@ -102,7 +103,10 @@ def apply(function: Callable[[Any], Any], model: Any) -> None:
         if isinstance(item, pyo.Constraint) and item.parent_block() is None:
             model.add_component(f"{label}_{len(list(model.component_objects()))}", item)
         elif getattr(item, "is_expression_type", bool)() and item.is_logical_type():
-            model.stated[str(item)] = item
+            text = " ".join(str(item).split())
+            if len(text) > _LONGEST_NAME:
+                text = f"{label} {len(model.stated) + 1}"
+            model.stated[text] = item
     for part in model.component_objects(active=True):
         if part.ctype is pyo.Objective:
             raise ModelError(f"{label!r} adds the objective {part.name}; `plan` keeps its own")

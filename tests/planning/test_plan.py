@@ -15,35 +15,9 @@ from lossopt import (
     plan,
     solve,
 )
-from tests.reference import random_network
+from tests.planning.exhaustive import every_loss, small_case
 
 TWO = lossopt.read("two-routes")
-
-
-def every_loss(net, most):
-    """Each route's loss at every vector of whole capacities up to `most`, from a table of G."""
-    shape, usage = np.array(most, int) + 1, net.usage.toarray().astype(int).T
-
-    def shifted(table, by):
-        return np.pad(table, [(k, 0) for k in by])[tuple(map(slice, shape))]
-
-    g = np.ones(shape)
-    for column, load in zip(usage, net.load, strict=True):
-        term = g
-        for n in range(1, shape.max()):
-            term = shifted(term, column) * load / n
-            g = g + term
-    return np.stack([1 - shifted(g, column) / g for column in usage], axis=-1)
-
-
-def small_case(seed):
-    rng = np.random.default_rng(seed)
-    net = random_network(
-        seed, sizes=(1, 2, 3), links=(2, 3), routes=(2, 4), strain=rng.uniform(0.5, 2)
-    )
-    cost = rng.uniform(1, 5, net.n_links).round(1)
-    losses = every_loss(net, [48] * net.n_links)
-    return rng, net, cost, losses, np.tensordot(cost, np.indices(losses.shape[:-1]), 1)
 
 
 @pytest.mark.parametrize("seed", range(12))
