@@ -47,7 +47,7 @@ def main() -> None:
                 name,
                 link_load,
                 module,
-                f"{1 - chosen.cost / shortest.cost:.1%}",
+                f"{1 - chosen.cost / shortest.cost:.2%}",
                 f"{1 - chosen.cost / shortest.baseline_cost:.1%}",
                 f"{np.count_nonzero(chosen.capacity)} of {np.count_nonzero(shortest.capacity)}",
                 f"{(time.process_time() - middle) / (middle - start):.1f}",

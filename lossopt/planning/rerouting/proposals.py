@@ -28,8 +28,8 @@ _STARTS = [(hops, share) for share in (1.0, 1.6, 0.7, 2.4, 1.3) for hops in (1, 
 _STAGES = 25  # of cooling. Each is one call of a kernel, so Ctrl-C is heard between them.
 # The work of one search: so much for each link or route, up to a number of table entries visited.
 _ROUNDS_A_LINK, _GATHERING_WORK = 40, 1e8
-_MOVES_A_ROUTE, _FITTING_WORK = 1200, 1.5e8
-_SCREENING = 0.1  # the share of that with which each start is first fitted
+_MOVES_A_ROUTE, _FITTING_WORK = 800, 1.5e8
+_SCREENING = 0.15  # the share of that with which each start is first fitted
 # The first temperature, as a share of a route's mean cost. The last is 0.
 _GATHERING_HEAT, _FITTING_HEAT = 0.2, 0.05
 _FULL_SIZE = 100  # routes; a larger network gets fewer starts, since its starts differ less
@@ -83,7 +83,8 @@ def better_paths(
         found = _cheapest_first([(search.nominal_cost(each), each) for each in (present, *found)])
     else:
         found = _cheapest_first([search.fitted(each, _SCREENING) for each in (present, *found)])
-        found = _cheapest_first([search.fitted(each, 1.0) for each in found[:_MOST_PROPOSALS]])
+        finalists = found[: max(_MOST_PROPOSALS, len(starts) // 3)]
+        found = _cheapest_first([search.fitted(each, 1.0) for each in finalists])
     # What ranks below the present paths is not worth a plan.
     choices = itertools.takewhile(any, ((choice - present).tolist() for choice in found))
     return [
