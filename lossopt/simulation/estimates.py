@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lossopt.model.network import Network
+from lossopt.model.network import Network, capacity_of
 from lossopt.model.paths import owners, path_layout
 from lossopt.model.placement import Flows, ratio, result_fields, units_by_path
 from lossopt.model.result import Result
@@ -109,10 +109,12 @@ class Estimates:
         if network.continuity is not None:
             no_channel = self._overall(self._stacked("no_channel"))
             more["fragmented"] = ratio(no_channel.sum(axis=0), arrived)
+        fields = result_fields(network, layout, flows) | more
+        # Noise must not put more calls on a link that is always full than it can hold.
+        fields["_occupancy"] = np.minimum(fields["_occupancy"], capacity_of(network))
         student = stdtrit(len(self._tallies) - 1, 0.975)
         return SimulationResult(
-            **result_fields(network, layout, flows),
-            **more,
+            **fields,
             method="simulate",
             stderr=self.stderr,
             upper_bound=np.minimum(self.loss + student * self.stderr, 1.0),
@@ -160,7 +162,7 @@ def _clump_sizes(network: Network, setting: Setting) -> Floats:
     load, link = (network.load * peak)[route] * usage.data, usage.indices
     total = np.bincount(link, load, network.n_links)[link]
     # Near and past full load, the clumps stop growing at about the root of the capacity.
-    idle = 1 - ratio(total, np.asarray(network.capacity)[link])
+    idle = 1 - ratio(total, capacity_of(network)[link])
     idle = np.maximum(idle, 1 / np.sqrt(paths.capacity[link] + 1))
     more = ratio(load, total) * 2 * (1 - idle) / idle
     peaky = 1 / (1 - np.maximum(network.arrival_slope, 0))
