@@ -85,3 +85,9 @@ def test_a_large_chain_is_refused_at_once():
 def test_bad_shares_are_named(shares, message):
     with pytest.raises(lossopt.ModelError, match=message):
         BY_SHARES.replace(routing=Relocation(shares))
+
+
+def test_a_surge_tells_apart_whose_patients_a_ward_holds():
+    surge = Profile([[1, 1], [4, 0.2]], repeat=False)
+    net = BY_SHARES.replace(capacity=[3, 4], load=[2, 3], holding=2, profile=surge)
+    np.testing.assert_allclose(solve(net, "exact").placed, listed_chain(net).placed, rtol=1e-6)
