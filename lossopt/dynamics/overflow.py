@@ -45,8 +45,8 @@ def solve(network: Network) -> Result:
     Solving it together with a link that it feeds gives that link's wider law, and the odds that
     the two are full at once.
 
-    On random hospitals the median error is under 3%. A route whose calls try three or more
-    alternates in turn can be too low by a third.
+    On random hospitals the median error is under 3%. Where calls try several alternates in turn
+    it can be a third too low, and several times too high if those have no calls of their own.
 
     Args:
         network: A network with capacities, under `Sequential`, `Relocation` or no policy.

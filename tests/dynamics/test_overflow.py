@@ -45,10 +45,11 @@ def test_a_link_that_two_paths_share_counts_once():
 
 
 def test_many_alternates_that_share_links_stay_cheap():
-    alternates = [[[20, 21, ward] for ward in range(1, 20)]]
-    usage = np.isin(np.arange(22), [0, 20, 21])[:, None]
-    net = Network(usage, [1] * 20 + [99, 99], [14], alternates=alternates, routing=Sequential())
-    assert 0 < solve(net, "overflow").loss[0] < erlang_b(14, 18)
+    """Thirteen closed wards, then an open one. Asked afresh, the staff would give 3^13 endings."""
+    alternates = [[[14, 15, ward] for ward in range(1, 14)]]
+    usage = np.isin(np.arange(16), [0, 14, 15])[:, None]
+    net = Network(usage, [0] * 13 + [6, 60, 60], [5], alternates=alternates, routing=Sequential())
+    assert solve(net, "overflow").loss == pytest.approx(erlang_b(5, 6))
 
 
 def test_a_closed_ward_passes_on_a_poisson_stream():

@@ -33,7 +33,7 @@ def command(
     output: options.Output = None,
 ) -> None:
     """Simulate call by call, under any policy or profile."""
-    from lossopt.cli.answers import check_output, deliver, show_result
+    from lossopt.cli.answers import check_output, deliver, mention_scenarios, show_result
     from lossopt.cli.output import say, working
     from lossopt.io.results import document
     from lossopt.solving.methods import simulate
@@ -55,6 +55,7 @@ def command(
 
     def show() -> None:
         show_result(result, every_row)
+        mention_scenarios(network)
         say(f"\n{result.iterations:,} {network.words.plural('call')} were counted.")
 
     deliver(document(result), ("routes", "links"), show, as_json, output)
