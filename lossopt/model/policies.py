@@ -213,6 +213,10 @@ class Relocation(RoutingPolicy):
         object.__setattr__(self, "shares", shares)
         super().__init__(reserve, max_alternates, candidates)
 
+    def __str__(self) -> str:
+        """For headings and messages, which a share for every route would swamp."""
+        return f"Relocation(reserve={self.reserve})" if self.reserve else "Relocation by shares"
+
     def _by_route(self, route_names: Sequence[str]) -> list[Any]:
         """Each route's shares, or None where it tries its alternates in order."""
         if isinstance(self.shares, Mapping):
