@@ -219,7 +219,13 @@ def _next_ended(client: Any, ended: "queue.SimpleQueue[Any]") -> Any:
             alone_since = time.monotonic()
             warnings.warn(f"{message}; waiting for one", LossoptWarning, stacklevel=2)
         report("Waiting for a Dask worker")
-        # A cluster that has asked for workers, as from a batch queue, may take any time.
-        are_coming = bool(getattr(client.cluster, "plan", None))
-        if time.monotonic() - alone_since > SECONDS_WITHOUT_WORKERS and not are_coming:
+        if time.monotonic() - alone_since > SECONDS_WITHOUT_WORKERS and not _are_queued(client):
             raise SolverError(f"{message}; start one with `dask worker {client.scheduler.address}`")
+
+
+def _are_queued(client: Any) -> bool:
+    """Whether the cluster has asked for workers from elsewhere, which may take any time."""
+    from distributed import LocalCluster
+
+    is_local = isinstance(client.cluster, LocalCluster)
+    return not is_local and bool(getattr(client.cluster, "plan", None))
