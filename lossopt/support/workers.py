@@ -165,11 +165,14 @@ def _on_cluster(
     """
     suspects: list[tuple[int, Any]] = []
     yield from _submitted(client, function, enumerate(items), suspects)
-    for pair in suspects:
-        killers: list[tuple[int, Any]] = []
-        yield from _submitted(client, function, iter([pair]), killers)
-        if killers:
-            yield pair[0], if_lost(_DIED)
+    while suspects:
+        pair, killers = suspects.pop(0), list[tuple[int, Any]]()
+        try:
+            yield from _submitted(client, function, iter([pair]), killers)
+        except SolverError:  # no worker is left, and all the other cases are done
+            killers, suspects = [pair, *suspects], []
+        for at, _ in killers:
+            yield at, if_lost(_DIED)
 
 
 def _submitted(

@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from lossopt.io.reading import Reading
     from lossopt.model.network import Network
 
+# A list in a cell is cut to about this many characters. `--json` has it whole.
+_WIDEST_LIST = 60
+
 
 @takes_model
 def command(
@@ -118,9 +121,17 @@ def _cell(field: str, value: Any) -> str:
     if value is None or isinstance(value, str):
         return value or ""
     if isinstance(value, list):
-        return "; ".join(value)
+        return _few(value, "; ")
     if field == "then":
-        return "; ".join(f"{name} {percent(share)}" for name, share in value.items())
+        return _few([f"{name} {percent(share)}" for name, share in value.items()], "; ")
     if field == "takes":
-        return ", ".join(name if n == 1 else f"{figure(n)} {name}" for name, n in value.items())
+        return _few([name if n == 1 else f"{figure(n)} {name}" for name, n in value.items()], ", ")
     return percent(value) if field == "target" else figure(value)
+
+
+def _few(items: list[str], between: str) -> str:
+    shown = items[:1]
+    while len(shown) < len(items) and len(between.join(items[: len(shown) + 1])) <= _WIDEST_LIST:
+        shown = items[: len(shown) + 1]
+    rest = len(items) - len(shown)
+    return between.join(shown) + (f" and {rest:,} more" if rest else "")
