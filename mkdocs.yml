@@ -49,11 +49,17 @@ nav:
   - Guides:
       - methods.md
       - planning.md
+      - rerouting.md
+      - wards.md
       - routing.md
+      - optical.md
       - admission.md
       - sweeps.md
+      - reports.md
+      - tables.md
       - formats.md
   - Research:
+      - research.md
       - programs.md
       - papers.md
       - benchmarks.md
