@@ -15,7 +15,7 @@ from lossopt.support.arrays import Bools, Floats, Ints, Sparse
 from lossopt.support.compilation import kernel
 from lossopt.support.progress import report
 
-MOST_ENTRIES = 2e7
+MOST_ENTRIES = 1e7
 # The relative error of each link's flow at which the descent stops, and that of the point then.
 TOLERANCE = 1e-10
 POINT_ERROR = 10 * TOLERANCE

@@ -9,6 +9,7 @@ import cvxpy as cp
 from lossopt.errors import SolverError
 from lossopt.support import checks
 from lossopt.support.interruption import interruptible
+from lossopt.support.progress import report
 
 # Shorter steps get Clarabel past most of its stalls in the exponential cone.
 _WARY_CLARABEL = {"max_step_fraction": 0.7, "accept_unknown": True}
@@ -31,6 +32,7 @@ def run(solve: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str
                 raise
             solve(*arguments, **options | _WARY_CLARABEL)
 
+    report(f"Solving with {name}")
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")

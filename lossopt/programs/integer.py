@@ -8,13 +8,15 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.problems.problem import SolverStats
 from scipy import sparse
+from scipy.special import gammaln, xlogy
 
 from lossopt.errors import LossoptWarning, SolverError, TooLargeError
 from lossopt.model.limits import most_calls
 from lossopt.model.network import Network, capacity_of, require_product_form
 from lossopt.numerics.integer_programs import Program, minimise
 from lossopt.numerics.units import WholeUnits, whole_units
-from lossopt.support.arrays import Floats
+from lossopt.product_form.mode_dual import POINT_ERROR, Dual
+from lossopt.support.arrays import Floats, Ints
 from lossopt.support.exports import public
 
 from .cvxpy_runs import run, solver_name
@@ -22,6 +24,8 @@ from .cvxpy_runs import run, solver_name
 MOST_CALLS = 1_000_000
 # Solvers' tolerances, near 1e-6, tell whole units apart up to about this many in a call.
 _LARGEST_SIZE = 1e6
+# Far more than the rounding in a log weight of a million calls.
+_ROUNDING = 1e-6
 
 
 class _Parts(NamedTuple):
@@ -149,16 +153,38 @@ def integer_mode(network: Network) -> IntegerProblem:
         [usage @ calls <= capacity, calls == owner @ steps],
     )
     # CVXPY's own call of HiGHS cannot be stopped by Ctrl-C, so keep the matrices for ours.
-    none = np.zeros(len(most))
+    none, (low, high) = np.zeros(len(most)), _likely_range(network, most)
     program = Program(
         cost=np.append(none, -gain),
         matrix=sparse.block_array([[usage, None], [sparse.eye_array(len(most)), -owner]]),
         rows=(np.append(np.full(len(capacity), -np.inf), none), np.append(capacity, none)),
-        columns=(0, np.append(most, np.ones(len(gain)))),
+        columns=(
+            np.concatenate([low, k <= low[route], [0]]),
+            np.concatenate([high, k <= high[route], [0]]),
+        ),
         integer=np.arange(len(most) + len(gain)) < len(most),
     )
     problem.calls, problem._parts = calls, _Parts(whole, steps, program)
     return problem
+
+
+def _likely_range(network: Network, most: Ints) -> tuple[Ints, Ints]:
+    """The counts between which the best state lies. They spare HiGHS nearly all of the steps.
+
+    At any prices y, a state's log weight is at most y'C plus the sum of the routes' log weights
+    less their prices. A count is out if it puts that bound below the mode, rounded down.
+    """
+    capacity, dual = capacity_of(network), Dual(network.usage, network.load)
+    (x,), (y,) = dual.solve(capacity[None].copy(), dual.load, np.zeros(len(capacity)))
+    known = np.minimum(x * (1 - POINT_ERROR), most).astype(np.int64)
+    values = []
+    for load, price, last in zip(network.load, network.usage.T @ y, most, strict=True):
+        n = np.arange(last + 1)
+        values.append(xlogy(n, load) - gammaln(n + 1) - n * price)
+    gap = y @ (capacity - network.usage @ known)
+    gap += sum(value.max() - value[n] for value, n in zip(values, known, strict=True))
+    within = [np.flatnonzero(value >= value.max() - gap - _ROUNDING) for value in values]
+    return np.array([n[0] for n in within]), np.array([n[-1] for n in within])
 
 
 def _is_state(calls: Floats | None, whole: WholeUnits) -> bool:

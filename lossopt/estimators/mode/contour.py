@@ -126,6 +126,7 @@ def solve(
             f"'contour' takes at most {MOST_ROUTES} routes of {MOST_CALLS:,} calls; "
             "use 'correlated' or 'gibbs'"
         )
+    _require_levels(most, contours or _CONTOURS)
     modes = Modes(network, "messages")
     if counting == "exact":
         runs = [_every_state(network, load, most)]
@@ -133,10 +134,7 @@ def solve(
         runs = _sample(bodies_of(modes, load, most), counting, samples, seed, goal)
     depth = _depth(runs)
     contours = contours or (goal.contours(depth) if goal else _CONTOURS)
-    if (most.max() + 1.0) * contours > MOST_LEVELS:
-        raise TooLargeError(
-            f"'contour' takes at most {MOST_LEVELS:.0e} contours over a route's slices; use fewer"
-        )
+    _require_levels(most, contours)
 
     everything = [np.zeros(len(run.log_weight), np.int32) for run in runs]
     whole = _sums(runs, everything, _even_levels(runs, everything, 1, depth, contours))[..., 0]
@@ -191,6 +189,14 @@ def _share(value: Amount | None, what: str, default: float) -> float:
     return share
 
 
+def _require_levels(most: Ints, contours: int) -> None:
+    if most.max() * float(contours) > MOST_LEVELS:
+        raise TooLargeError(
+            f"'contour' takes at most {MOST_LEVELS:.0e} contours over a route's slices; use fewer "
+            "contours, or a larger epsilon"
+        )
+
+
 def _every_state(network: Network, load: Floats, most: Ints) -> Sample:
     calls = enumerate_states(whole_units(network.usage, capacity_of(network)), most).calls
     terms = log_terms(np.arange(most.max() + 1.0), load[:, None])
@@ -243,10 +249,10 @@ def _even_levels(
 def _segment_levels(modes: Modes, r: int, load: Floats, count: int, contours: int) -> Floats:
     """Equation 27: the weights of points spread from each slice's axis to its mode."""
     ends = modes.slices(r, np.arange(count))
-    points = ends[:, None] * np.linspace(0, 1, contours + 2)[:, None]
-    points[..., r] = ends[:, None, r]
+    shares, is_own = np.linspace(0, 1, contours + 2), np.arange(len(load)) == r
+    logs = [log_terms(np.where(is_own, ends, share * ends), load).sum(axis=1) for share in shares]
     # A state on a contour belongs to the band below it (equation 22), however the mode is rounded.
-    return np.sort(log_terms(points, load).sum(axis=2), axis=1) + _ON_A_CONTOUR
+    return np.sort(np.column_stack(logs), axis=1) + _ON_A_CONTOUR
 
 
 def _sums(runs: list[Sample], groups: list[Ints], levels: Floats) -> Floats:

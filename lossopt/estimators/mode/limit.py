@@ -24,7 +24,7 @@ def solve(network: Network, solver: str = "messages") -> Result:
         The losses, with 1 - exp(-y) as `link_blocking`.
 
     Raises:
-        TooLargeError: If the routes use over 2e7 links in all, or 2e5 through CVXPY.
+        TooLargeError: If the routes use over 1e7 links in all, or 2e5 through CVXPY.
         SolverError: If the answer fails its test of optimality.
 
     Examples:

@@ -17,7 +17,7 @@ from lossopt.numerics.units import fits
 from lossopt.product_form.mode_dual import POINT_ERROR
 from lossopt.support import checks
 from lossopt.support.arrays import Floats
-from lossopt.support.progress import report
+from lossopt.support.progress import within
 
 from .custom import LogWeight, SlicePoint, custom_points, custom_weights
 from .from_means import MeansResult, log_terms, loss_fields
@@ -206,8 +206,8 @@ class _Slicer:
         self._require_room()
         modes, slices = Modes(self.network, solver), []
         for r in range(self.network.n_routes):
-            report("Solving slices", r / self.network.n_routes)
-            points = self._points(modes, r)
+            with within("Solving slices", r / self.network.n_routes):
+                points = self._points(modes, r)
             logs = self._log_weights(r, points)
             shares = np.exp(logs - logs.max())
             slices.append(Slices(points[:, r].copy(), points, shares / shares.sum()))
