@@ -152,33 +152,30 @@ def scenario_records(results: Mapping[str, Result]) -> list[dict[str, Any]]:
 
 
 def changed_paths(plan: "Plan") -> list[dict[str, Any]]:
-    """Each rerouted route's links, before and after."""
-    network = plan.network
-    index = {name: r for r, name in enumerate(network.route_names)}
-    return [
-        {
-            "name": name,
-            "load": float(network.load[index[name]]),
-            "before": _path(plan.before, index[name]),
-            "after": _path(network, index[name]),
-        }
-        for name in plan.rerouted
-    ]
+    """Each rerouted route's links before and after, and the nodes on the way."""
+    index = {name: r for r, name in enumerate(plan.network.route_names)}
+    changes = []
+    for name in plan.rerouted:
+        change = {"name": name, "load": float(plan.network.load[index[name]])}
+        for key, network in (("before", plan.before), ("after", plan.network)):
+            change[key], change[f"nodes_{key}"] = _walk(network, index[name])
+        changes.append(change)
+    return changes
 
 
-def _path(network: Network, route: int) -> list[str]:
-    """The names of a route's links, from its source on where they lie on a graph."""
+def _walk(network: Network, route: int) -> tuple[list[str], list[str]]:
+    """A route's links and nodes, from its source on. Without a graph there are no nodes."""
     usage, topology = network.usage, network.topology
     left = usage.indices[usage.indptr[route] : usage.indptr[route + 1]].tolist()
-    walked = []
+    walked, nodes = [], []
     if topology is not None:
-        ends, node = topology.link_ends, topology.route_ends[route][0]
-        while onward := [j for j in left if node in ends[j]]:
-            link = onward[0]
-            node = ends[link][1] if ends[link][0] == node else ends[link][0]
-            left.remove(link)
-            walked.append(link)
-    return [network.link_names[j] for j in (*walked, *left)]
+        ends, nodes = topology.link_ends, [topology.route_ends[route][0]]
+        while onward := [j for j in left if nodes[-1] in ends[j]]:
+            first, second = ends[onward[0]]
+            nodes.append(second if first == nodes[-1] else first)
+            left.remove(onward[0])
+            walked.append(onward[0])
+    return [network.link_names[j] for j in (*walked, *left)], nodes
 
 
 def frame_records(frame: "pd.DataFrame") -> list[dict[str, Any]]:

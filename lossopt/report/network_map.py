@@ -203,7 +203,8 @@ def _label_nodes(ax: Axes, places: dict[str, Floats], worst: list[str]) -> None:
         return True
 
     # On a crowded map, a scatter of labels would only hide the links.
-    others = [node for node in places if node not in worst] * (len(places) <= 3 * _MOST_LABELS)
+    is_crowded = len(places) > 3 * _MOST_LABELS
+    others = [] if is_crowded else [node for node in places if node not in worst]
     halo = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.4}
     style: dict[str, Any] = {"ha": "center", "bbox": halo, "textcoords": "offset points"}
     placed: list[str] = []

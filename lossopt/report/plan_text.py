@@ -29,7 +29,9 @@ def spending(plan: Plan) -> list[str]:
         line += f", against {figure(plan.baseline_cost)} by the per-link rule"
         line += f" ({_change(plan.cost, plan.baseline_cost)})"
     lines = [line]
-    if plan.gap is not None and plan.cost > 0:
+    if plan.gap is not None and plan.lower_bound == 0 < plan.cost:
+        lines.append("Floor: none above 0 is proved for this network")
+    elif plan.gap is not None and plan.cost > 0:
         lines.append(
             f"Floor: {figure(plan.lower_bound)}{units}, a gap of {plan.gap:.1%}. It is proved that "
             f"no plan with these paths {'costs' if plan.priced else 'needs'} less"
@@ -147,9 +149,15 @@ def path_table(plan: Plan) -> Table:
     load = np.array([change["load"] for change in changes])
     columns: Columns = {"load": cells(rough, load)}
     for key, title in (("before", "first path"), ("after", "new path")):
-        columns[title] = [", ".join(change[key]) for change in changes]
+        columns[title] = [_way(change[key], change[f"nodes_{key}"]) for change in changes]
     names = [change["name"] for change in changes]
     return Table(words.singular("route"), "changed paths", names, columns, largest_first(load))
+
+
+def _way(links: list[str], nodes: list[str]) -> str:
+    """By its nodes if it passes any. One link is named, since others may lie beside it."""
+    is_walk = len(nodes) == len(links) + 1 > 2
+    return f"via {', '.join(nodes[1:-1])}" if is_walk else ", ".join(links)
 
 
 def how_checked(plan: Plan) -> str:

@@ -4,7 +4,7 @@ import base64
 import dataclasses
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from lossopt.model.plan_inputs import BASE
 from lossopt.model.result import Result
 from lossopt.planning import Plan
-from lossopt.support.wording import percent
+from lossopt.support.wording import figure, percent
 
 from . import plan_text, sentences, tables
 from .axes import MOST_BARS
@@ -28,6 +28,8 @@ from .tables import Columns, Table, cells, largest_first
 
 # With more named loads than this, only the base load and the hardest get a table of routes.
 _MOST_LOADS = 3
+# More columns than this do not fit across the page.
+_MOST_COLUMNS = 7
 _METHODS = {
     "exact": "They are exact for this model.",
     "gibbs": "They are sampled by a Markov chain whose long-run average is exact.",
@@ -66,7 +68,7 @@ def sections(found: Study) -> list[Section]:
     parts = [
         *(_purchases(plan) if plan else ()),
         _map(found, hardest, result),
-        *(_routes(found, name) for name in loads),
+        *(part for name in loads for part in _routes(found, name)),
         *_scenarios(found),
         *_over_time(found, hardest),
         _links(found, hardest, result),
@@ -81,9 +83,10 @@ def _has_rows(table: Table | None) -> bool:
     return table is not None and bool(table.shown)
 
 
-def _setting(found: Study, scenario: str) -> str:
-    """Which capacities and which load a figure is for."""
-    capacities = "With the planned capacities" if found.about_plan else "With today's capacities"
+def _setting(found: Study, scenario: str, of_plan: bool | None = None) -> str:
+    """Which capacities and which load a figure is for; by default, those that the page is about."""
+    of_plan = found.about_plan if of_plan is None else of_plan
+    capacities = "With the planned capacities" if of_plan else "With today's capacities"
     if len(found.shown) > 1:
         return f"{capacities}, {sentences.which_load(scenario)}."
     return f"{capacities}, at the model's load."
@@ -123,40 +126,47 @@ def _map(found: Study, scenario: str, result: Result) -> Section:
     )
 
 
-def _routes(found: Study, scenario: str) -> Section:
+def _routes(found: Study, scenario: str) -> list[Section]:
+    """One table for today and the plan, or two if that would be too wide."""
     shown, target = found.shown[scenario], found.terms.target
     network, words = shown.network, shown.network.words
     sides = {" today": found.today.get(scenario), " with the plan": found.planned.get(scenario)}
     results = {side: result for side, result in sides.items() if result is not None}
-    columns: Columns = {"load": tables.route_columns(shown)["load"]}
-    marks = {}
-    if target is not None:
-        columns["target"] = cells(percent, target)
-    for side, result in results.items():
-        suffix, own = side if len(results) > 1 else "", tables.route_columns(result)
-        columns[f"loss{suffix}"] = own["loss"]
-        if result is shown and "stderr" in own:
-            columns["standard error"] = own["stderr"]
-        columns |= {
-            f"{key}{suffix}": own[key] for key in ("worst period", "diverted") if key in own
-        }
-        columns |= tables.turned_away(result, suffix)
-        judged = "worst period" if found.terms.every_period and "worst period" in own else "loss"
-        marks[f"{judged}{suffix}"] = found.misses(result)
     order = largest_first(found.loss(shown) / (1 if target is None else target))
-    nouns = words.singular("route"), words.plural("route")
+
+    def table(of: Mapping[str, Result]) -> Table:
+        columns: Columns = {"load": cells(figure, network.load)}
+        if target is not None:
+            columns["target"] = cells(percent, target)
+        marks = {}
+        for side, result in of.items():
+            suffix, own = side if len(of) > 1 else "", tables.route_columns(result)
+            for key in ("loss", "stderr", "worst period", "diverted", "fragmented"):
+                if key in own:
+                    columns[key.replace("stderr", "standard error") + suffix] = own[key]
+            columns |= tables.turned_away(result, suffix)
+            judged = "worst period" if found.terms.every_period else "loss"
+            marks[judged + suffix] = found.misses(result)
+        nouns = words.singular("route"), words.plural("route")
+        return Table(*nouns, network.route_names, columns, order, marks)
+
+    def caption(result: Result) -> str:
+        totals = ". ".join(sentences.losses(result, by_method=False))
+        return f"{_setting(found, scenario, result is sides[' with the plan'])} {totals}."
+
     height = 1.4 + 0.25 * network.n_routes if network.n_routes <= MOST_BARS else 3.2
+    title = f"Loss by {words.singular('route')}"
     picture = _picture(
-        lambda ax: draw_losses(shown, target, bool(found.terms.every_period), ax),
-        height,
-        f"Each {nouns[0]}'s loss",
+        lambda ax: draw_losses(shown, target, bool(found.terms.every_period), ax), height, title
     )
-    title = f"Loss by {nouns[0]}"
-    if len(found.shown) > 1:
-        title += f", {sentences.which_load(scenario)}"
-    totals = ". ".join(sentences.losses(shown, by_method=False))
-    table = Table(*nouns, network.route_names, columns, order, marks)
-    return Section(title, f"{_setting(found, scenario)} {totals}.", [picture], table)
+    load = f", {sentences.which_load(scenario)}" if len(found.shown) > 1 else ""
+    if len((together := table(results)).columns) <= _MOST_COLUMNS or len(results) == 1:
+        return [Section(title + load, caption(shown), [picture], together)]
+    parts = []
+    for side, result in sorted(results.items(), key=lambda item: item[1] is not shown):
+        pictures = [picture] if result is shown else []
+        parts.append(Section(title + side + load, caption(result), pictures, table({side: result})))
+    return parts
 
 
 def _scenarios(found: Study) -> list[Section]:
@@ -225,7 +235,7 @@ def _method(found: Study, result: Result) -> Section:
     if result.link_blocking is None:
         text += " That method does not find the blocking, which is a fixed-point estimate instead."
     lines = [text, *(f"{line}." for line in sentences.features(network))]
-    if plan and found.about_plan and found.today:
+    if found.today and found.today[BASE].method != result.method and found.about_plan:
         lines.append(f"Today's losses are by “{found.today[BASE].method}”.")
     if plan:
         lines.append(f"The capacities are {plan_text.how_checked(plan)}.")

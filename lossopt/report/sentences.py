@@ -5,11 +5,12 @@ import textwrap
 from lossopt.io.results import arrivals
 from lossopt.model.network import Network
 from lossopt.model.plan_inputs import BASE
+from lossopt.model.policies import Relocation, RoutingPolicy, Sequential
 from lossopt.model.result import Result
 from lossopt.support.wording import figure, percent, rough, with_article
 
 # A policy with a value for each link would fill the screen.
-_LONGEST_POLICY = 90
+_LONGEST_POLICY = 100
 
 
 def some(network: Network, kind: str, count: float) -> str:
@@ -41,11 +42,10 @@ def size_of(network: Network) -> str:
 def features(network: Network) -> list[str]:
     """A line for each way in which the network departs from steady calls on fixed routes."""
     profile = network.profile
-    lines = [
-        f"Policy: {textwrap.shorten(str(policy), _LONGEST_POLICY, placeholder=' ...)')}"
-        for policy in (network.routing, network.admission)
-        if policy is not None
-    ]
+    lines = [] if network.routing is None else [_routing(network, network.routing)]
+    if network.admission is not None:
+        lines.append(f"Policy: {network.admission}")
+    lines = [textwrap.shorten(line, _LONGEST_POLICY, placeholder=" ...") for line in lines]
     if profile is not None:
         length = some(network, "time", profile.step)
         course = "which repeat" if profile.repeat else "once through"
@@ -56,6 +56,24 @@ def features(network: Network) -> list[str]:
     if network.continuity is not None:
         lines.append(f"Channels: the same ones from end to end, by {network.continuity}")
     return lines
+
+
+def _routing(network: Network, policy: RoutingPolicy) -> str:
+    """Overflow between named links in words, and any other policy as it is typed."""
+    is_overflow = type(policy) in (Sequential, Relocation) and network.topology is None
+    if not is_overflow or policy.reserve or not any(network.alternates or ()):
+        return f"Policy: {policy}"
+    names, parts = network.route_names, []
+    drawn = policy._by_route(names) if isinstance(policy, Relocation) else [None] * len(names)
+    for name, paths, shares in zip(names, network.alternates or (), drawn, strict=True):
+        places = [" + ".join(network.link_names[j] for j in path) for path in paths]
+        places = places[: policy.max_alternates]
+        if shares is not None:
+            pairs = zip(places, shares, strict=False)
+            places = [" or ".join(f"{place} ({100 * share:.3g}%)" for place, share in pairs)]
+        if any(places):
+            parts.append(f"{name} to {', then '.join(places)}")
+    return f"Overflow: {'; '.join(parts) or 'none'}"
 
 
 def losses(result: Result, *, by_method: bool = True) -> list[str]:

@@ -110,4 +110,4 @@ def study(subject: Network | Plan, method: MethodLike, seed: int, **options: Any
         found = plan(network, seed=seed, **options)
     except (InfeasibleError, ConvergenceError, TooLargeError) as error:
         return Study(terms, as_it_is.today, None, False, str(error))
-    return Study(terms, as_it_is.today, found, False)
+    return Study(found.network.plan_inputs, as_it_is.today, found, False)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lossopt.model.network import Network
 from lossopt.planning import Plan
 from lossopt.support import checks
 from lossopt.support.wording import counted, figure, percent
@@ -12,22 +11,22 @@ from .sentences import some, which_load
 from .study import Study
 
 # Past this many, links and routes are counted and not named.
-_MOST_NAMED = 4
+_MOST_NAMED = 5
 
 
 def verdict(found: Study) -> list[str]:
     """The answer first, and then what lies behind it."""
     plan = found.plan
     if plan is None:
-        return [*_today(found), *([f"There is no plan: {found.obstacle}."] * bool(found.obstacle))]
+        no_plan = [f"There is no plan: {found.obstacle.rstrip('.')}."] if found.obstacle else []
+        return [*_today(found), *no_plan]
     if not found.about_plan:
         outcome = [f"Then {_outcome(found, plan)}."] if _changes(plan) else _unless_met(found, plan)
         return [*_today(found), " ".join([_remedy(plan), *outcome])]
     first = f"With this plan, {_outcome(found, plan)}."
     if not found.today:
         return [first, f"The network has no capacities yet. {_remedy(plan)}"]
-    today = _today(found)
-    return [first, _remedy(plan), " ".join(today)]
+    return [first, _remedy(plan), " ".join(_today(found))]
 
 
 def is_good(found: Study) -> bool:
@@ -133,7 +132,7 @@ def _remedy(plan: Plan) -> str:
         return f"{moved}Nothing needs to be bought."
     keeps = (plan.added < plan.capacity).any()
     verb, to = ("Add", "to") if keeps else ("Provide", "for")
-    what = f"{_units(network, plan)} {to} {some(network, 'link', len(bought.shown))}"
+    what = f"{_units(plan)} {to} {some(network, 'link', len(bought.shown))}"
     if len(bought.shown) <= _MOST_NAMED:
         what = ", ".join(f"{figure(plan.added[j])} {to} {bought.names[j]!r}" for j in bought.shown)
     price = f", at a cost of {figure(plan.cost)}" if plan.priced else ""
@@ -143,7 +142,7 @@ def _remedy(plan: Plan) -> str:
     return f"{moved}{verb} {what}{price}.{afresh}"
 
 
-def _units(network: Network, plan: Plan) -> str:
+def _units(plan: Plan) -> str:
     """The units bought, with those of a duplex link counted once."""
-    twice = sum(plan.added[max(pair)] for pair in network.duplex or ())
+    twice = sum(plan.added[max(pair)] for pair in plan.network.duplex or ())
     return f"{figure(plan.added.sum() - twice)} units"

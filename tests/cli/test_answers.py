@@ -43,6 +43,7 @@ def test_overflow_is_told_in_the_models_words(run):
         "loss", WARDS.replace(alternates=[[["Elm"]], []], routing=lossopt.Sequential())
     )
     assert "2 wards, 14 Erlangs, 2.5 patients a day" in text
+    assert "Overflow: Oak to Elm" in text
     assert "Turned away: 0.199 of 2.5 patients a day" in text
     assert "Oak 6 3.03% 5.8184 9.16% 0.0454" in text
     assert "Oak Elm 0.55" in text

@@ -81,7 +81,7 @@ def test_binding_constraints_and_changed_paths_are_shown(tmp_path):
     plan = lossopt.plan(triangle, module=30, reroute=True)
     assert plan.cost == 60
     (moved,) = plan.rerouted
-    detours = {"a-c": "1 a-c a-b, b-c", "a-b": "9 a-b a-c, b-c", "c-b": "9 b-c a-c, a-b"}
+    detours = {"a-c": "1 a-c via b", "a-b": "9 a-b via c", "c-b": "9 b-c via a"}
     assert f"{moved} {detours[moved]}" in text_of(plan, tmp_path)
 
 
