@@ -89,9 +89,15 @@ def read_matrix(grid: Grid, nodes: Nodes, meanings: StatedMeanings) -> list[Dema
     for at, header in enumerate(grid.rows[:-1]):
         # Nodes' names run along a row, and then down the column beside them.
         below = [row for row in grid.rows[at + 1 : at + 3] if not _is_of_units(row)]
-        label = min(below[0].cells) if below else 0
-        if below and nodes.has(header.text(label)) and max(below[0].cells) not in header.cells:
-            label = max(below[0].cells)
+        if not below or not any(nodes.has(header.text(column)) for column in header.cells):
+            continue
+        cells = below[0].cells
+        sides = [c for c in (*sorted(cells)[:2], max(cells)) if nodes.has(below[0].text(c))]
+        label = sides[0] if sides else min(cells)
+        is_all_nodes = all(nodes.has(header.text(column)) for column in header.cells)
+        if is_all_nodes and label == min(header.cells) and max(cells) > max(header.cells):
+            # Spaces, and R's write.table, leave out the empty corner.
+            header = grid.rows[at] = Row(header.number, {c + 1: v for c, v in header.cells.items()})
         named = [c for c in header.cells if c != label and nodes.has(header.text(c))]
         is_row_of_list = nodes.has(header.text(label))
         if named and 2 * len(named) >= len(header.cells) - 1 and not is_row_of_list:
@@ -108,6 +114,9 @@ def _matrix(table: Table, label: int, nodes: Nodes) -> list[Demand]:
     units = frozenset().union(*(heading.words for heading in table.headings.values()))
     table.headings = {c: Heading(header.text(c), "load") for c in header.cells if c not in skipped}
     table.headings |= {label: Heading("", "name")} | dict.fromkeys(skipped, Heading("", "ignore"))
+    # A caption such as "From" may stand left of the names.
+    captions = {c for c in range(label) if not nodes.has(header.text(c))}
+    table.headings |= dict.fromkeys(captions, Heading("", "ignore"))
     table.below = [row for row in table.below if not _is_of_units(row)]
     table.require_headings(beside=label)
     targets = {column: nodes.at(grid, header, column) for column in table.having("load")}

@@ -13,7 +13,7 @@ from lossopt.support import checks
 from . import edge_lists, logs, profiles, requirements, ward_lists
 from .demands import Nodes, lists_demands, read_demand_list, read_matrix
 from .grid import Grid
-from .header import StatedMeanings, column_flag
+from .header import SAMPLE_ROWS, StatedMeanings, column_flag
 from .lexicon import ONE_EACH
 from .table import Table
 from .visits import is_log
@@ -51,6 +51,10 @@ class TableReader:
         chosen = [grid for grid in grids if self._sheet in (None, grid.sheet)]
         patterns = [] if self._profile_follows else self._tables(grids, *_PATTERNS)
         models = self._tables(chosen, *_MODELS)
+        if len(models) > 1:  # a sheet that explains the headings is no model
+            models = [
+                each for each in models if each[0] == "links" or _is_filled(each[1])
+            ] or models
         if not models and (patterns or self._profile_follows):
             models = self._tables(chosen, "stock")
         if not models:
@@ -75,7 +79,7 @@ class TableReader:
         for grid in grids:
             kind, table = self._table_in(grid) or (None, None)
             own = None
-            if table and kind == "demands":
+            if table and kind in ("demands", "traffic") and edge_lists.ends_of(table):
                 own = read_demand_list(table, nodes)
             elif kind != "links":
                 own = self._unheaded_demands(grid, nodes)
@@ -187,6 +191,13 @@ def _network(table: Table, title: str) -> Network:
     return requirements.read_requirements(table, title)
 
 
+def _is_filled(table: Table) -> bool:
+    """Whether a table's first row, or most of its first three, has a number for the traffic."""
+    rows, columns = table.below[:3], table.having("load", "rate", "holding")
+    filled = sum(any(map(row.has_number, columns)) for row in rows)
+    return filled > len(rows) / 2 or any(map(rows[0].has_number, columns))
+
+
 def _find(grid: Grid, meanings: StatedMeanings) -> tuple[str, Table] | None:
     """The first table in a grid, and its kind."""
     stock = None
@@ -235,7 +246,10 @@ def _kind_of(table: Table) -> str | None:
         return "profile"
     if not has_figures:
         return None
-    if has_traffic:
+    # "Erlangs" may be the corner of a matrix, over the nodes' names.
+    corner = min(table.headings)
+    has_names = not any(row.has_number(corner) for row in table.below[:SAMPLE_ROWS])
+    if has_traffic and not (table.having("load") == [corner] and has_names):
         return "traffic"
     return "stock" if table.having("capacity", "holding") and not table.having("rate") else None
 

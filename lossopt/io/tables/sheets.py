@@ -2,6 +2,7 @@
 
 import ast
 import csv
+import datetime
 import io
 import re
 from collections import Counter
@@ -12,7 +13,7 @@ from lossopt.errors import ModelError
 
 from .grid import MOST_CELLS, Grid, too_many_cells
 from .vocabulary import understand
-from .workbooks import from_workbook
+from .workbooks import clock_text, from_workbook
 
 __all__ = ["from_frame", "from_text", "from_workbook"]
 
@@ -47,8 +48,13 @@ def from_frame(frame: Any, decimal: str | None) -> Grid:
     rows: list[list[Any]] = [header, *cells]
     if labelled:
         rows = [[label, *row] for label, row in zip([index.name, *index], rows, strict=True)]
-    plain = ([cell.item() if hasattr(cell, "item") else cell for cell in row] for row in rows)
-    return Grid(plain, decimal=decimal)
+    return Grid((map(_plain, row) for row in rows), decimal=decimal)
+
+
+def _plain(cell: Any) -> Any:
+    cell = cell.item() if hasattr(cell, "item") else cell
+    is_clock = isinstance(cell, datetime.time | datetime.timedelta)
+    return clock_text(cell, shows_seconds=True) if is_clock else cell
 
 
 def _split(text: str, delimiter: str) -> Iterator[list[str]]:

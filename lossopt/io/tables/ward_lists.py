@@ -37,9 +37,8 @@ def is_ward_list(table: Table) -> bool:
         )
     large = [column for column in stocks + others if _is_stock(table, column)]
     names_calls = label in table.having("route")
-    if any(
-        headings[c].sure and (headings[c].stated or not (names_calls and others)) for c in stocks
-    ):
+    sure = [column for column in stocks if headings[column].sure]
+    if any(headings[c].stated or c in large or not names_calls for c in sure):
         return True
     if label in table.having("ward"):
         is_alone = len(stocks) == 1 and not others and max(_numbers(table, stocks[0])) > 1
@@ -51,11 +50,11 @@ def is_ward_list(table: Table) -> bool:
     # Kinds of call may differ in size, but then some are small.
     all_large = [column for column in large if min(_numbers(table, column)) > MOST_FOR_ONE_CALL]
     suspects = all_large if names_calls else large
-    if any(headings[c].noun in ONE_EACH or (headings[c].sure and c in stocks) for c in suspects):
+    if any(headings[column].noun in ONE_EACH for column in suspects):
         return True
     is_alone = len(stocks) == 1 and not others
     if names_calls:
-        return _settled(table, suspects if is_alone else [])
+        return _settled(table, sure or (suspects if is_alone else []))
     return (is_alone and bool(all_large)) or _settled(table, suspects)
 
 

@@ -76,7 +76,7 @@ def _as_seen(cell: Any, source: Any) -> Any:
         return value
     form = (cell.number_format or "").split(";")[0]
     if isinstance(value, datetime.time | datetime.timedelta):
-        return _clock(value, shows_seconds="s" in form.lower())
+        return clock_text(value, shows_seconds="s" in form.lower())
     if not isinstance(value, int | float):
         return value
     # With an exponent, the digits cannot be taken for a group of thousands.
@@ -87,7 +87,7 @@ def _as_seen(cell: Any, source: Any) -> Any:
     return f"{value:.15e} {suffix}" if names_a_unit else value
 
 
-def _clock(value: datetime.time | datetime.timedelta, shows_seconds: bool) -> str:
+def clock_text(value: datetime.time | datetime.timedelta, shows_seconds: bool) -> str:
     """A spreadsheet stores a typed 3:20 as hours and minutes, though minutes may be meant."""
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min

@@ -106,3 +106,17 @@ def test_a_bare_list_is_held_to_its_counts_and_takes_columns_by_number(saved):
         read(path)
     net = read(path, columns={"3": "capacity", "column 4": "length"}, traffic="uniform")
     assert net.capacity.tolist() == [10, 8]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "  A B C\nA 0 0 2\nB 1 0 0\nC 0 0 0\n",
+        ",,To,,\n,,A,B,C\nFrom,A,,,2\n,B,1,,\n",
+        "Erlangs,A,B,C,Total\nA,-,0,2,2\nB,1,-,0,1\nTotal,1,0,2,3\n",
+        "C,B,A,\n2,0,0,A\n0,0,1,B\n",
+    ],
+)
+def test_a_matrix_in_other_layouts(saved, text):
+    net = read(saved("from,to\nA,B\nB,C\n"), demands=saved(text, "matrix.txt"))
+    assert dict(zip(net.route_names, net.load, strict=True)) == {"A-C": 2, "B-A": 1}

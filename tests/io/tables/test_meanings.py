@@ -6,6 +6,7 @@ import re
 import shlex
 
 import openpyxl
+import pandas as pd
 import pytest
 
 from lossopt import LossoptWarning, ModelError, Words, plan, read, solve
@@ -113,6 +114,12 @@ def test_times_and_units_in_display_formats(tmp_path):
     ]
     formats = {"D2": "h:mm", "D3": "mm:ss", "D4": '0" s"'}
     assert read(book(tmp_path / "a.xlsx", rows, formats)).load == pytest.approx([5, 5, 5])
+
+
+def test_a_frame_may_hold_durations():
+    stays = pd.to_timedelta(["4D", "192h"])
+    frame = pd.DataFrame({"Beds": [18, 24], "Admissions per day": [4.5, 3], "Stay": stays})
+    assert read(frame.set_axis(["Elm", "Oak"])).load == pytest.approx([18, 24])
 
 
 def test_a_hidden_row_is_read_with_a_warning(tmp_path):
