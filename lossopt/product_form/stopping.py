@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,20 @@ UNSEEN_EVENTS = 3 / 1.96
 _OUT_OF_REACH = 4.0
 # Sharing out the work well can cut one route's variance by about this factor.
 _MOST_URGENT = 100.0
+# A sum of such high powers stands in for a maximum.
+_MAXIMUM_POWER = 4.0
+
+
+class Needs(NamedTuple):
+    """How far a run is from its goal.
+
+    `shortfall` is the factor by which it must still grow, by route. What it should cut is the
+    sum over routes of ``urgency * (variance / its present value) ** power``.
+    """
+
+    shortfall: Floats
+    urgency: Floats
+    power: float
 
 
 @dataclass(frozen=True)
@@ -36,20 +51,17 @@ class Goal:
     wanted: Callable[[Result], Floats] | None = None
     persistent: bool = False
 
-    def needs(self, result: Result, reduced: Reduced) -> tuple[Floats, Floats]:
-        """By route: the factor by which the run must still grow, and how much that matters."""
+    def needs(self, result: Result, reduced: Reduced) -> Needs:
         stderr = result._noise
-        shortfall, urgency = np.zeros(len(stderr)), np.zeros(len(stderr))
+        shortfall = np.zeros(len(stderr))
         if self.wanted is not None:
             shortfall = _squared_ratio(stderr, self.wanted(result))
-            # A high power stands in for the maximum, which is what has to fall.
-            urgency = (shortfall.clip(max=_MOST_URGENT * max(1, np.median(shortfall)))) ** 3
-            urgency /= max(urgency.sum(), 1e-300)
         if self.tolerance is not None and (reached := spread(result, reduced)) > self.tolerance:
-            factor = _squared_ratio(np.array(reached), np.array(self.tolerance))
-            shortfall = np.maximum(shortfall, factor * (stderr > self.tolerance * result.loss))
-            urgency += stderr / stderr.sum()
-        return shortfall, urgency
+            factor = (reached / self.tolerance) ** 2
+            if factor > shortfall.max():
+                return Needs(factor * (stderr > self.tolerance * result.loss), stderr, 0.5)
+        capped = shortfall.clip(max=_MOST_URGENT * max(1.0, float(np.median(shortfall))))
+        return Needs(shortfall, (capped / max(capped.max(), 1)) ** _MAXIMUM_POWER, _MAXIMUM_POWER)
 
     def hopeless(self, result: Result, shortfall: Floats, growth_left: float) -> Bools:
         """The routes to give up on, when the run may grow by a factor of `growth_left` at most."""

@@ -18,7 +18,9 @@ class Estimate(NamedTuple):
 
     Attributes:
         offered: The Erlangs that arrivals bring, over the load.
-        inserted: The weight of the insertion walks in `loss`. The plain estimate has the rest.
+        unit: About the loss, and never 0.
+        plain: The variance of the plain estimate, over `unit` squared.
+        walked: That of the walks' estimate.
         deviation: The standard error that independent batches would give.
         memory: The correlation of one batch with the next.
         unseen: The standard error that stands for what the run may have missed.
@@ -26,28 +28,30 @@ class Estimate(NamedTuple):
 
     loss: Floats
     offered: Floats
-    inserted: Floats
+    unit: Floats
+    plain: Floats
+    walked: Floats
     deviation: Floats
     memory: Floats
     unseen: Floats
 
 
-def estimate(means: Floats, unseen_plain: float, unseen_inserted: Floats | None) -> Estimate:
+def estimate(means: Floats, unseen_plain: float, unseen_walked: Floats | None) -> Estimate:
     """From means by chain, batch, row and route, and each estimator's allowance for the unseen."""
     offered = means[:, :, OFFERED] if means.shape[2] > OFFERED else np.ones((1, 1, 1))
     mean_offered = offered.mean(axis=(0, 1)) * np.ones(means.shape[3])
     # In units of about the loss, since the square of a tiny loss would underflow.
     unit = means[:, :, : INSERTED + 1].mean(axis=(0, 1)).max(axis=0).clip(1e-300)
-    lost, inserted, unseen = means[:, :, PLAIN] / unit, np.zeros(len(unit)), unseen_plain
-    if unseen_inserted is not None:
+    lost, unseen, variances = means[:, :, PLAIN] / unit, unseen_plain, np.ones((2, len(unit)))
+    if unseen_walked is not None:
         walked = means[:, :, INSERTED] / unit
-        floors = [np.minimum(x / unit, 1e100) ** 2 for x in (unseen_plain, unseen_inserted)]
+        floors = [np.minimum(x / unit, 1e50) ** 2 for x in (unseen_plain, unseen_walked)]
+        moments = _moments(_residuals(lost, offered), _residuals(walked, offered), *floors)
         # Each half of the chains is the other's pilot run, so that the weights bring no bias.
-        halves = np.split(_residuals(lost, offered), 2), np.split(_residuals(walked, offered), 2)
-        weights = [_best_weight(*pair, *floors) for pair in zip(*halves, strict=True)]
+        weights, variances = _best_weights(*moments), moments[:2].mean(axis=1)
         by_chain = np.repeat(weights[::-1], len(means) // 2, axis=0)[:, None]
-        lost, inserted = (1 - by_chain) * lost + by_chain * walked, np.mean(weights, axis=0)
-        unseen = np.hypot((1 - inserted) * unseen_plain, inserted * unseen_inserted)
+        lost, weight = (1 - by_chain) * lost + by_chain * walked, weights.mean(axis=0)
+        unseen = np.hypot((1 - weight) * unseen_plain, weight * unseen_walked)
     residuals = _residuals(lost, offered)
     chains, batches, _ = residuals.shape
     variance = _products(residuals, residuals) / (chains * batches - 1)
@@ -57,7 +61,9 @@ def estimate(means: Floats, unseen_plain: float, unseen_inserted: Floats | None)
     return Estimate(
         loss=lost.mean(axis=(0, 1)) * unit / mean_offered,
         offered=mean_offered,
-        inserted=inserted,
+        unit=unit,
+        plain=variances[0],
+        walked=variances[1],
         deviation=np.sqrt(variance / (chains * batches)) * unit / mean_offered,
         memory=memory,
         unseen=unseen / mean_offered,
@@ -83,13 +89,19 @@ def _products(a: Floats, b: Floats) -> Floats:
     return np.einsum("cbr,cbr->r", a, b)
 
 
-def _best_weight(
-    plain: Floats, walked: Floats, plain_floor: Floats, walked_floor: Floats
-) -> Floats:
-    """The weight on the walks that gives the least variance, by one half of the chains."""
-    scale = 2 * (plain.shape[0] * plain.shape[1]) ** 2  # to the variance of the whole run's mean
-    both = _products(plain, walked) / scale
-    plain_excess = _products(plain, plain) / scale + plain_floor - both
-    walked_excess = _products(walked, walked) / scale + walked_floor - both
-    weight = plain_excess / np.maximum(plain_excess + walked_excess, 1e-300)
+def _moments(plain: Floats, walked: Floats, plain_floor: Floats, walked_floor: Floats) -> Floats:
+    """The two estimates' variances and their covariance, as each half of the chains sees them."""
+    chains, batches, routes = plain.shape
+    plain, walked = plain.reshape(2, -1, routes), walked.reshape(2, -1, routes)
+    pairs = (plain, plain), (walked, walked), (plain, walked)
+    moments = np.array([np.einsum("hbr,hbr->hr", *pair) for pair in pairs])
+    moments /= (chains * batches) ** 2 / 2
+    moments[0] += plain_floor
+    moments[1] += walked_floor
+    return moments
+
+
+def _best_weights(plain: Floats, walked: Floats, both: Floats) -> Floats:
+    """The weight on the walks that gives the least variance."""
+    weight = (plain - both) / np.maximum(plain + walked - 2 * both, 1e-300)
     return np.where(np.abs(weight - 0.5) > 0.5 - _LEAST_WEIGHT, weight > 0.5, weight)

@@ -16,9 +16,10 @@ from lossopt.support.arrays import Floats, Ints, starts_of, sum_by
 from lossopt.support.cores import on_cores
 
 from .batch_means import Estimate, estimate, standard_errors
-from .crossings import crossings_of, links_of, routes_of, unsigned
+from .crossings import Crossings, crossings_of, links_of, routes_of, unsigned
 from .excursions import find_excursions, no_excursions
 from .link_models import link_models
+from .steering import Noise, share_walks
 from .sweeps import OFFERED, Chain, Layout, admit, run_sweeps
 from .walks import Tally, guide_for, no_guide
 
@@ -27,12 +28,14 @@ CHAINS = 8
 # When a chain has this many batches, pairs of them merge. The first is always burn-in.
 _BATCHES = 16
 _FIRST_BATCHES = _BATCHES // 2 + 1
-_SHORTEST_BATCH, _LONGEST_FIRST_BATCH = 16, 512
+_SHORTEST_BATCH, _LONGEST_FIRST_BATCH = 16, 2048
 _MOST_MEMORY = 0.3
 # Work is in nanoseconds of one core, roughly, and is counted so that no clock sways an answer.
 _FIRST_WORK, _WORK_A_CALL, _WORTH_THREADS = 4e6, 3e8, 1e6
+# A call that takes much of its link, and many small calls' room, comes and goes in long spells.
+# A first run that saw none of those would look precise, so it is made longer.
+_LARGE_SHARE, _LARGE_RATIO, _LONGER = 0.25, 4, 10
 _SWEEP_WORK, _ROUTE_WORK, _ENTRY_WORK = 100, 20, 2
-_FEWEST_WALKS, _MOST_WALKS = 0.1, 30.0
 _ROUTES_A_BLOCK = 4096
 
 
@@ -65,18 +68,18 @@ class Chains:
         base, slope = part.arrivals()
         carried = base * kept / (1 - slope * kept)
         self._chains = [self._start(carried, (seed, key, c)) for c in range(CHAINS)]
+        self._tally = self._chains[0].tally
         length = _FIRST_WORK / (CHAINS * _FIRST_BATCHES * self._work_a_sweep())
+        if _has_large_calls(self._layout.crossings):
+            length *= _LONGER
         self._length = int(np.clip(length, _SHORTEST_BATCH, _LONGEST_FIRST_BATCH))
-        self._done = 0
+        self._done, self.work = 0, 0.0
+        self._sweeps_over_walks = np.zeros(len(self._walks_a_sweep))
         self.mixed = False
 
     @property
     def sweeps(self) -> int:
         return CHAINS * self._done
-
-    @property
-    def work(self) -> float:
-        return self.sweeps * self._sweep_work + self._total("work").sum()
 
     def plan(self, more_work: float) -> int:
         """The sweeps for each chain that cost about this much, and end with a whole batch."""
@@ -101,6 +104,9 @@ class Chains:
 
         on_cores(run, self._chains, worth_threads=count * work > _WORTH_THREADS)
         self._done += count
+        self._sweeps_over_walks += count / self._walks_a_sweep
+        self._tally = Tally(*map(sum, zip(*(chain.tally for chain in self._chains), strict=True)))
+        self.work = self.sweeps * self._sweep_work + float(self._tally.work.sum())
         return count
 
     def answer(self) -> Answer:
@@ -117,32 +123,35 @@ class Chains:
             unseen = None if unseen_walked is None else unseen_walked[block]
             blocks.append(estimate(means, unseen_plain, unseen))
         found = self._found = Estimate(*map(np.concatenate, zip(*blocks, strict=True)))
-        self._stderr, memory = standard_errors(found, count)
+        stderr, memory = standard_errors(found, count)
         self.mixed = memory <= _MOST_MEMORY
         return Answer(
             loss=found.loss,
             offered=found.offered,
-            stderr=self._stderr,
+            stderr=stderr,
             link_blocking=link_blocking(self._part, self._refused(), found.offered),
         )
 
-    def steer(self, urgency: Floats) -> None:
-        """Share out the walks so that sum(urgency * (stderr / its last value)^2) falls soonest.
-
-        By Neyman's rule, a link gets walks as the root of one walk's variance over its cost.
-        """
+    def steer(self, urgency: Floats, power: float) -> None:
+        """Share out the walks to cut sum(urgency * (variance / its last value)^power)."""
         if not self._walks_a_sweep.size or not urgency.any():
             return
-        route, found = self._layout.crossings.routes, self._found
-        walks = self._total("walks").clip(1)
-        size = self._layout.guide.scale * (found.inserted / self._stderr.clip(1e-300))[route]
-        squares = (self._total("squares") + 1) * size.clip(max=1e100) ** 2
-        variance = sum_by(self._link, urgency[route] * squares) / walks
-        cost = self._total("work").clip(1) / walks
-        # What the walks do not explain is the chain's own variance, which more walks cannot cut.
-        of_chain = max(urgency.sum() - (variance / walks).sum(), 0.3 * urgency.sum()) * self.sweeps
-        walks_a_sweep = np.sqrt(variance / cost / (of_chain / self._sweep_work))
-        self._walks_a_sweep = walks_a_sweep.clip(_FEWEST_WALKS, _MOST_WALKS)
+        route, found, tally = self._layout.crossings.routes, self._found, self._tally
+        walks = tally.walks.clip(1)
+        # One more walk at full weight allows for what the walks have not yet found.
+        spread = (tally.squares - tally.gains**2 / walks[self._link]).clip(0) + 1
+        scale = np.minimum(self._layout.guide.scale / found.unit[route], 1e50)
+        noise = Noise(
+            plain=found.plain.clip(1e-30) * self.sweeps,
+            walked=found.walked.clip(1e-30) * self.sweeps,
+            one_walk=spread / walks[self._link] * scale**2,
+            link=self._link,
+            route=route,
+            sweeps_a_walk=self._sweeps_over_walks / self._done,
+            walk_work=tally.work.clip(1) / walks,
+            sweep_work=self._sweep_work / self._states_a_sweep,
+        )
+        self._walks_a_sweep = share_walks(noise, urgency, power)
 
     def _start(self, carried: Floats, keys: tuple[int, int, int]) -> Chain:
         part, rng = self._part, np.random.default_rng(keys)
@@ -150,24 +159,21 @@ class Chains:
         wanted, free = np.minimum(rng.poisson(carried), most), np.array(part.capacity)
         calls = admit(self._layout.routes, free, wanted, unsigned(rng.permutation(len(wanted))))
         n_crossings = part.usage.nnz if self._walks_a_sweep.size else 0
-        tally = Tally(np.zeros(n_crossings), *np.zeros((3, len(free))))
-        return Chain(calls, free, stream(*keys), self._sums[keys[2]], np.zeros(len(free)), tally)
-
-    def _total(self, name: str) -> Floats:
-        return np.sum([getattr(chain.tally, name) for chain in self._chains], axis=0)
+        tally = Tally(*np.zeros((2, n_crossings)), *np.zeros((3, len(free))))
+        owed, sums = rng.random((2, len(free))), self._sums[keys[2]]
+        return Chain(calls, free, owed, stream(*keys), sums, np.zeros(len(free)), tally)
 
     def _work_a_sweep(self) -> float:
         if not self._walks_a_sweep.size:
             return self._sweep_work
         # Until it is measured, a link's walk is taken to cost its share of a sweep.
-        cost = (self._total("work") + self._sweep_work / len(self._walks_a_sweep)) / (
-            self._total("walks") + 1
-        )
+        guess = self._sweep_work / len(self._walks_a_sweep)
+        cost = (self._tally.work + guess) / (self._tally.walks + 1)
         return self._sweep_work + self._states_a_sweep * float(cost @ self._walks_a_sweep)
 
     def _unseen_by_walks(self) -> Floats:
         """By route: the allowance for walks that would have reached it, but were never drawn."""
-        one_walk = self._layout.guide.scale / self._total("walks").clip(1)[self._link]
+        one_walk = self._layout.guide.scale / self._tally.walks.clip(1)[self._link]
         return UNSEEN_EVENTS * sum_by(self._layout.crossings.routes, one_walk)
 
     def _refused(self) -> Floats:
@@ -175,22 +181,31 @@ class Chains:
         plain = np.sum([chain.refused for chain in self._chains], axis=0) / self.sweeps
         if not self._walks_a_sweep.size:
             return plain
-        walked = self._total("refused") / self.sweeps
+        walked = self._tally.refused / self.sweeps
         times_full = self.sweeps * walked / self._part.link_load(np.ones(self._part.usage.nnz))
-        weight = times_full / (times_full + self._total("walks").clip(1))
+        weight = times_full / (times_full + self._tally.walks.clip(1))
         weight[weight < 0.05] = 0  # the chain's own states would add only the risk of a fluke
         return weight * plain + (1 - weight) * walked
 
 
+def _has_large_calls(crossings: Crossings) -> bool:
+    smallest = crossings.sizes[crossings.starts[1:] - 1]
+    least = np.maximum(_LARGE_SHARE * crossings.capacity, _LARGE_RATIO * smallest)
+    return bool((crossings.largest >= least).any())
+
+
 def _layout(part: Part, offsets: Ints, price: Floats, walks: bool) -> Layout:
     routes, crossings = routes_of(part), crossings_of(part)
-    guide, excursions = no_guide(), no_excursions()
+    guide = deep_guide = no_guide()
+    excursions = no_excursions()
     if walks or crossings.sizes.max() > 1:
         # Without walks the models only point out excursions, which `gibbs` can do without.
         with contextlib.nullcontext() if walks else contextlib.suppress(TooLargeError):
             models = link_models(part, crossings, price)
             guide, log_gain = guide_for(part, crossings, models)
             excursions = find_excursions(part, crossings, models, log_gain)
+            if excursions.routes.size:
+                deep_guide, _ = guide_for(part, crossings, models, excursions.large)
     rows = np.concatenate([np.arange(len(part.load)), excursions.routes])
     factor = np.exp(np.concatenate([np.zeros(len(part.load)), excursions.log_factor]))
     base, slope = routes.base[rows] * factor, routes.slope[rows] * factor
@@ -200,4 +215,4 @@ def _layout(part: Part, offsets: Ints, price: Floats, walks: bool) -> Layout:
         log_sums = log_sum_table(base, slope, tables.offsets, tables.full)
         share = routes.sizes / part.capacity[routes.links]
         order = np.argsort(-np.maximum.reduceat(share, part.usage.indptr[:-1]), kind="stable")
-    return Layout(routes, crossings, unsigned(order), tables, log_sums, excursions, guide)
+    return Layout(routes, crossings, unsigned(order), tables, log_sums, excursions, guide, deep_guide)

@@ -21,22 +21,29 @@ from .link_models import LinkModels
 _DEEP, _MATTERS = 30.0, 3e-4
 # A large call's other links are emptied too, if they admit less than this share of it.
 _CROWDED = 0.2
+# A call seldom fits if a link admits this share of what it admits of its smallest calls.
+_SELDOM = 0.05
+# Blocking this common is seen by the chain itself.
+_COMMON = 1e-3
 _MOST_LEVELS, _MOST_ROUTES, _MOST_EXCURSIONS = 3, 3, 32
 
 
 class Excursions(NamedTuple):
     """Excursion i scales the rates of ``routes[e]`` by exp(log_factor[e]), e from ``starts[i]`` on.
 
-    Each e has a row of its own in the tables of counts, after those of the routes.
+    Each e has a row of its own in the tables of counts, after those of the routes. `large` are the
+    routes that the excursions make room for.
     """
 
     starts: Ints
     routes: Ints
     log_factor: Floats
+    large: Ints
 
 
 def no_excursions() -> Excursions:
-    return Excursions(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0))
+    none = np.zeros(0, np.int64)
+    return Excursions(np.zeros(1, np.int64), none, np.zeros(0), none)
 
 
 def find_excursions(
@@ -44,22 +51,24 @@ def find_excursions(
 ) -> Excursions:
     """Excursions to the levels that a link's walks need to start from, but the chain would miss."""
     grid, search = models.grid, _Search(part, crossings, models)
-    found: list[tuple[float, int, float, int]] = []
+    found = search.seldom_fitting()
     for j in np.flatnonzero(np.diff(grid.first_class) > 1).tolist():
         levels = slice(grid.first_level[j], grid.first_level[j + 1])
         for share, units in search.deep_levels(j, models.log_law[levels], log_gain[levels]):
             found += [(share, j, units, r) for r in search.large_routes(j, units)]
-    if not found:
-        return no_excursions()
     routes, factors = [], []
-    for _, j, units, r in sorted(found, reverse=True)[:_MOST_EXCURSIONS]:
+    found = sorted(found, reverse=True)[:_MOST_EXCURSIONS]
+    for _, j, units, r in found:
         log_factor = search.room_for(r, j, units)
         some = np.flatnonzero(log_factor)
-        if not factors or not np.array_equal(factors[-1], log_factor[some]):
+        if some.size and not any(np.array_equal(other, log_factor[some]) for other in factors):
             routes.append(some)
             factors.append(log_factor[some])
+    if not routes:
+        return no_excursions()
+    large = np.array([r for *_, r in found])
     starts = starts_of([len(some) for some in routes])
-    return Excursions(starts, np.concatenate(routes), np.concatenate(factors))
+    return Excursions(starts, np.concatenate(routes), np.concatenate(factors), large)
 
 
 class _Search:
@@ -67,6 +76,26 @@ class _Search:
         self.part, self.crossings, self.models = part, crossings, models
         self.link = links_of(crossings)
         self.flow = part.load[crossings.routes] * models.kept * crossings.sizes
+
+    def seldom_fitting(self) -> list[tuple[float, int, float, int]]:
+        """Calls that one link seldom admits, and that their other links' models therefore miss.
+
+        Each comes as its likely share of some link's blocking, the link, its units and the route.
+        """
+        crossings, models, route = self.crossings, self.models, self.crossings.routes
+        log_admitted = models.log_admitted[models.class_of]
+        smallest = models.grid.first_class[self.link + 1] - 1
+        seldom = log_admitted - models.log_admitted[smallest] < np.log(_SELDOM)
+        seldom &= (np.diff(self.part.usage.indptr) > 1)[route] & (self.flow > 0)
+        least_blocking = np.ones(len(self.part.load))
+        np.minimum.at(least_blocking, route, np.exp(models.log_refused[smallest]).clip(1e-300))
+        share = self.part.load[route] * np.exp(log_admitted) / least_blocking[route]
+        seldom &= (share > _MATTERS) | (least_blocking[route] < _COMMON)
+        units = crossings.capacity[self.link] - crossings.sizes
+        return [
+            (min(float(share[e]), 1.0), int(self.link[e]), float(units[e]), int(route[e]))
+            for e in np.flatnonzero(seldom)
+        ]
 
     def deep_levels(self, j: int, log_law: Floats, log_gain: Floats) -> list[tuple[float, float]]:
         """The worst few, well apart: each one's share of the link's gains, and its units in use."""

@@ -26,24 +26,3 @@ def solve(
         route_tolerance: The most that any route's stderr / loss may be.
     """
     return solve_by_chains(network, "gibbs", seed, tolerance, route_tolerance)
-
-
-class Sampler:
-    """The planner's check, until it calls `planning.sampled_check`."""
-
-    updates, mixed = float("inf"), True
-
-    def __init__(self, reduced: object, seed: int) -> None:
-        self.seed = seed
-
-    def rounds(self) -> list[None]:
-        return [None]
-
-    def result(self, network: Network, samples: None) -> Result:
-        from lossopt.product_form.presolve import presolve
-        from lossopt.product_form.stopping import Goal, relative
-
-        from . import sampler
-
-        chains = sampler.Sampler(network, presolve(network), "insertion", self.seed)
-        return chains.run(Goal(wanted=relative(0.01), persistent=True), 1e10).result

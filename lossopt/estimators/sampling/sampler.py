@@ -10,8 +10,7 @@ from lossopt.model.network import Network
 from lossopt.model.result import Result
 from lossopt.product_form.answers import Answer, result_fields
 from lossopt.product_form.presolve import Reduced
-from lossopt.product_form.stopping import Goal
-from lossopt.support.arrays import Floats
+from lossopt.product_form.stopping import Goal, Needs
 from lossopt.support.progress import report
 
 from .chains import Chains
@@ -65,7 +64,7 @@ class Sampler:
             for key, work in more.items():
                 self._advance(key, work, task, forecast)
             result, spent = self._result(), self.work
-            shortfall, urgency = goal.needs(result, self._reduced)
+            shortfall, urgency, power = goal.needs(result, self._reduced)
             mixed = all(chains.mixed for chains in self._chains.values())
             outcome = Outcome(result, mixed, met=bool((shortfall <= 1).all()))
             if spent > _FORECAST_AFTER * most_work:
@@ -73,7 +72,7 @@ class Sampler:
                 shortfall, urgency = shortfall * ~hopeless, urgency * ~hopeless
             if (mixed and (shortfall <= 1).all()) or spent >= min(most_work, pause_at):
                 return outcome
-            growth = self._growth(shortfall, urgency)
+            growth = self._growth(Needs(shortfall, urgency, power))
             work_of = {key: self._chains[key].work for key in growth}
             needed = sum((growth[key] - 1) * work_of[key] for key in growth)
             forecast = min(most_work, spent + needed)
@@ -92,19 +91,19 @@ class Sampler:
             report(task, self._shown)
         self._answers[key] = chains.answer()
 
-    def _growth(self, shortfall: Floats, urgency: Floats) -> dict[int, float]:
+    def _growth(self, needs: Needs) -> dict[int, float]:
         """The factor on its work that each unfinished part needs. This steers its walks too."""
         slot, size = self._reduced.slot, self._first_route[-1]
         worst, sampled = np.zeros(size), slot >= 0
-        np.maximum.at(worst, slot[sampled], shortfall[sampled])
-        summed = np.bincount(slot[sampled], urgency[sampled], size)
+        np.maximum.at(worst, slot[sampled], needs.shortfall[sampled])
+        summed = np.bincount(slot[sampled], needs.urgency[sampled], size)
         growth = {}
         for key, chains in self._chains.items():
             routes = slice(self._first_route[key], self._first_route[key + 1])
             factor = max(worst[routes].max(), 0.0 if chains.mixed else 1.5)
             if factor > 1:
                 growth[key] = float(factor)
-                chains.steer(summed[routes])
+                chains.steer(summed[routes], needs.power)
         return growth
 
     def _result(self) -> Result:

@@ -20,6 +20,8 @@ from .walks import Guide, Tally, walk_links
 
 # The rows of a batch's sums. The last is there only if it can vary.
 PLAIN, INSERTED, OFFERED = 0, 1, 2
+# A sweep of less weight is one that an excursion draws far more often than the chain.
+_DEEP_WEIGHT = 0.2
 
 
 class Layout(NamedTuple):
@@ -29,6 +31,7 @@ class Layout(NamedTuple):
         order: The order of a sweep. Large calls come first, so that they leave an excursion's
             room for the walks to fill.
         log_sums: The log of the summed weights for each entry of `tables`, if there are excursions.
+        deep_guide: For walks from the states that excursions are after, where large calls fit.
     """
 
     routes: Routes
@@ -38,18 +41,21 @@ class Layout(NamedTuple):
     log_sums: Floats
     excursions: Excursions
     guide: Guide
+    deep_guide: Guide
 
 
 class Chain(NamedTuple):
     """One chain's state and sums.
 
     Attributes:
+        owed: By link, for the chain's states and for excursions: a fraction of a walk.
         sums: By batch, row and route.
         refused: By link: the Erlangs that it refuses in the chain's own states, summed over sweeps.
     """
 
     calls: Ints
     free: Ints
+    owed: Floats
     stream: Stream
     sums: Floats
     refused: Floats
@@ -97,8 +103,8 @@ def run_sweeps(
                 walk_links(
                     layout.routes,
                     layout.crossings,
-                    layout.guide,
-                    (calls, free, chain.stream),
+                    layout.guide if weight > _DEEP_WEIGHT else layout.deep_guide,
+                    (calls, free, chain.owed[is_excursion], chain.stream),
                     walks_a_sweep,
                     weight,
                     sums[INSERTED],

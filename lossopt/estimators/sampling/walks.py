@@ -29,6 +29,7 @@ from .link_models import Grid, LinkModels, log_add
 _MOST_STOP = 0.98
 # A walk surely goes on while the steps ahead are worth this share of its level's whole worth.
 _WORTH_GOING_ON = 0.25
+_LEAST_END = 0.05
 # Nanoseconds, roughly: to start a walk, to add a call, and to look at a link or a crossing.
 _WALK_WORK, _CALL_WORK, _LOOK_WORK = 20, 7, 1
 
@@ -59,29 +60,39 @@ class Tally(NamedTuple):
     """One chain's sums over its walks.
 
     Attributes:
-        squares: By crossing: the squares of what single walks added to its route, over `scale`.
+        gains: By crossing: what single walks added to its route, over `scale`.
+        squares: The squares of those.
         refused: By link: the Erlangs that it refuses, summed over sweeps.
         walks: By link: the walks made.
         work: By link: what they cost.
     """
 
+    gains: Floats
     squares: Floats
     refused: Floats
     walks: Floats
     work: Floats
 
 
-def guide_for(part: Part, crossings: Crossings, models: LinkModels) -> tuple[Guide, Floats]:
-    """The guide, and by level the log of the mean gain of a walk that starts there."""
-    grid = models.grid
+def guide_for(
+    part: Part, crossings: Crossings, models: LinkModels, sure_to_fit: Ints | None = None
+) -> tuple[Guide, Floats]:
+    """The guide, and by level the log of the mean gain of a walk that starts there.
+
+    The routes that are `sure_to_fit` are drawn as if their other links never refused them.
+    """
+    grid, kept, log_rate = models.grid, models.kept, models.log_rate
+    units, firsts = part.load[crossings.routes] * crossings.sizes, grid.first_crossing[:-1]
+    flow, boost = np.add.reduceat(units * kept, firsts), np.ones(len(firsts))
+    if sure_to_fit is not None:
+        kept = np.where(np.isin(crossings.routes, sure_to_fit), 1.0, kept)
+        np.divide(np.add.reduceat(units * kept, firsts), flow, out=boost, where=flow > 0)
     log_scale = models.log_refused.clip(math.log(1e-300))
-    stop, chance, log_gain = _levels(grid, models.log_law, models.log_rate, log_scale)
-    flow = part.load[crossings.routes] * crossings.sizes * models.kept
-    cutoff, alias = _alias_tables(grid.first_crossing, flow)
-    class_flow = np.add.reduceat(flow, grid.first_crossing[:-1])
+    stop = _stops(grid, models.log_law, log_rate)
+    chance, log_gain = _chances(grid, stop, log_rate, np.log(boost), log_scale)
+    cutoff, alias = _alias_tables(grid.first_crossing, units * kept)
     scale = np.exp(log_scale)[models.class_of]
-    guide = Guide(grid, stop, chance, class_flow, models.kept, cutoff, unsigned(alias), scale)
-    return guide, log_gain
+    return Guide(grid, stop, chance, flow * boost, kept, cutoff, unsigned(alias), scale), log_gain
 
 
 def no_guide() -> Guide:
@@ -92,34 +103,43 @@ def no_guide() -> Guide:
 
 
 @kernel
-def _levels(
-    grid: Grid, log_law: Floats, log_rate: Floats, log_scale: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Tables that keep the weights nearly constant.
+def _stops(grid: Grid, log_law: Floats, log_rate: Floats) -> Floats:
+    """stop(s) = m q(s) / Q(s), with Q the running sum of q and m the typical step.
 
-    stop(s) is m q(s) / Q(s), with Q the running sum of q and m the typical step: Erlang's B for
-    calls of one unit. A level's worth H(s) is 1 / blocking for each class that it refuses, plus
-    each step's factor times the worth of the level that it reaches. Steps are drawn by those terms.
+    For calls of one unit that is Erlang's B, and on a lone link all walks then weigh the same.
     """
-    stop, chance = np.ones(len(log_law)), np.zeros(len(log_rate))
-    log_worth, terms = np.zeros(len(log_law)), np.zeros(len(grid.step))
+    stop = np.ones(len(log_law))
     for j in range(len(grid.shift)):
-        low, high = grid.first_class[j], grid.first_class[j + 1]
-        at, top = grid.first_level[j], grid.first_level[j + 1] - grid.first_level[j] - 1
+        low, at, end = grid.first_class[j], grid.first_level[j], grid.first_level[j + 1]
         units = square = 0.0
-        for c in range(low, high):
+        for c in range(low, grid.first_class[j + 1]):
             flow = math.exp(log_rate[grid.first_cell[j] + c - low]) * grid.step[c]
             units, square = units + flow, square + flow * grid.step[c]
         typical = max(1.0, square / max(units, 1e-300))
-        log_sum = log_worth[at : at + top + 1]  # Q borrows the table of H for now
-        log_sum[0] = log_law[at]
-        for s in range(1, top + 1):
+        log_sum = log_law[at:end].copy()
+        for s in range(1, end - at):
             log_sum[s] = log_add(log_sum[s - 1], log_law[at + s])
             share = typical * math.exp(log_law[at + s] - log_sum[s])
             if grid.rounded[j]:  # single levels mean little, so take the last m together
                 below = s - int(typical)
                 share = 1.0 if below < 0 else -math.expm1(log_sum[below] - log_sum[s])
             stop[at + s] = min(_MOST_STOP, share)
+    return stop
+
+
+@kernel
+def _chances(
+    grid: Grid, stop: Floats, log_rate: Floats, log_boost: Floats, log_scale: Floats
+) -> tuple[Floats, Floats]:
+    """Chances of each step that keep the weights nearly constant, and log(stop * worth).
+
+    A level's worth is 1 / blocking for each class that it refuses, plus each step's factor times
+    the worth of the level that it reaches. Steps are drawn in proportion to those terms.
+    """
+    chance, log_worth, terms = np.zeros(len(log_rate)), np.zeros(len(stop)), log_scale.copy()
+    for j in range(len(grid.shift)):
+        low, high = grid.first_class[j], grid.first_class[j + 1]
+        at, top = grid.first_level[j], grid.first_level[j + 1] - grid.first_level[j] - 1
         for s in range(top, -1, -1):
             cell, here, ahead = grid.first_cell[j] + s * (high - low) - low, -math.inf, -math.inf
             for c in range(low, high):
@@ -129,19 +149,19 @@ def _levels(
                 to, terms[c] = min(s + grid.step[c], top), -math.inf
                 if s <= grid.last_fit[c]:
                     factor = math.log((1 - stop[at + to]) * grid.step[c] / to) + log_rate[cell + c]
-                    terms[c] = factor + (log_worth[at + to] if s < top else here)
+                    terms[c] = factor + log_boost[c] + (log_worth[at + to] if s < top else here)
                     ahead = log_add(ahead, terms[c])
             log_worth[at + s] = worth = log_add(here, ahead)
             whole, total = max(ahead, worth + math.log(_WORTH_GOING_ON)), 0.0
             if s == top:  # on a grid, tiny calls may go on fitting here: the walk must still end
-                whole = log_add(whole, worth + math.log(0.05))
+                whole = log_add(whole, worth + math.log(_LEAST_END))
             for c in range(low, high):
                 if terms[c] > -math.inf:
                     total += math.exp(terms[c] - whole)
                 chance[cell + c] = total
-        for s in range(at, at + top + 1):
-            log_worth[s] += math.log(stop[s])
-    return stop, chance, log_worth
+    for s in range(len(stop)):
+        log_worth[s] += math.log(stop[s])
+    return chance, log_worth
 
 
 @kernel
@@ -176,14 +196,18 @@ def walk_links(
     routes: Routes,
     crossings: Crossings,
     guide: Guide,
-    state: tuple[Ints, Ints, Stream],
+    state: tuple[Ints, Ints, Floats, Stream],
     walks_a_sweep: Floats,
     weight: float,
     lost: Floats,
     tally: Tally,
 ) -> None:
-    """Walk from a state of calls and free units, and add each route's blocked mass to `lost`."""
-    (calls, free_at_start, stream), grid = state, guide.grid
+    """Walk from a state, and add each route's blocked mass to `lost`.
+
+    The state is the calls, the free units, the fraction of a walk that each link is owed, and the
+    random stream. Carrying fractions over is far less noisy than drawing lots for them.
+    """
+    (calls, free_at_start, owed, stream), grid = state, guide.grid
     starts, links, sizes, largest = routes.starts, routes.links, routes.sizes, crossings.largest
     free, added = free_at_start.copy(), np.zeros(len(calls), np.int64)
     used_routes = np.empty(len(calls) + 1, np.uint32)
@@ -193,7 +217,9 @@ def walk_links(
     for j in range(len(free)):
         capacity, shift, first_level = crossings.capacity[j], grid.shift[j], grid.first_level[j]
         low, high, first_cell = grid.first_class[j], grid.first_class[j + 1], grid.first_cell[j]
-        for _ in range(int(walks_a_sweep[j] + uniform(stream))):
+        owed[j] += walks_a_sweep[j]
+        while owed[j] >= 1:
+            owed[j] -= 1
             in_use, tight, n_used, work = capacity - free[j], tight_at_start, 0, _WALK_WORK
             mass = weight * guide.stop[first_level + (in_use >> shift)]
             while True:
@@ -216,7 +242,9 @@ def walk_links(
                             part_of_mass /= blockers
                             work += _LOOK_WORK * (starts[r + 1] - starts[r])
                         lost[r] += share * part_of_mass
-                        tally.squares[e] += (mass * part_of_mass / guide.scale[e]) ** 2
+                        gain = mass * part_of_mass / guide.scale[e]
+                        tally.gains[e] += gain
+                        tally.squares[e] += gain * gain
                         work += 3 * _LOOK_WORK
                     tally.refused[j] += share * refused
 
