@@ -18,10 +18,11 @@ from lossopt.support.cores import on_cores
 from .batch_means import Estimate, estimate, standard_errors
 from .crossings import Crossings, crossings_of, links_of, routes_of, unsigned
 from .excursions import find_excursions, no_excursions
+from .guide import guide_for, no_guide
 from .link_models import link_models
 from .steering import Noise, share_walks
 from .sweeps import OFFERED, Chain, Layout, admit, run_sweeps
-from .walks import Tally, guide_for, no_guide
+from .walks import Tally
 
 # A fixed number, spread over the cores, so that the answer is the same on every machine.
 CHAINS = 8
@@ -67,7 +68,8 @@ class Chains:
         self._sums = np.zeros((CHAINS, _BATCHES, rows, len(part.load)))
         base, slope = part.arrivals()
         carried = base * kept / (1 - slope * kept)
-        self._chains = [self._start(carried, (seed, key, c)) for c in range(CHAINS)]
+        rng = np.random.default_rng([seed, key])
+        self._chains = [self._start(carried, rng, (seed, key, c)) for c in range(CHAINS)]
         self._tally = self._chains[0].tally
         length = _FIRST_WORK / (CHAINS * _FIRST_BATCHES * self._work_a_sweep())
         if _has_large_calls(self._layout.crossings):
@@ -153,8 +155,8 @@ class Chains:
         )
         self._walks_a_sweep = share_walks(noise, urgency, power)
 
-    def _start(self, carried: Floats, keys: tuple[int, int, int]) -> Chain:
-        part, rng = self._part, np.random.default_rng(keys)
+    def _start(self, carried: Floats, rng: np.random.Generator, keys: tuple[int, ...]) -> Chain:
+        part = self._part
         most = np.diff(self._layout.tables.offsets[: len(carried) + 1]) - 1
         wanted, free = np.minimum(rng.poisson(carried), most), np.array(part.capacity)
         calls = admit(self._layout.routes, free, wanted, unsigned(rng.permutation(len(wanted))))
@@ -215,4 +217,6 @@ def _layout(part: Part, offsets: Ints, price: Floats, walks: bool) -> Layout:
         log_sums = log_sum_table(base, slope, tables.offsets, tables.full)
         share = routes.sizes / part.capacity[routes.links]
         order = np.argsort(-np.maximum.reduceat(share, part.usage.indptr[:-1]), kind="stable")
-    return Layout(routes, crossings, unsigned(order), tables, log_sums, excursions, guide, deep_guide)
+    return Layout(
+        routes, crossings, unsigned(order), tables, log_sums, excursions, guide, deep_guide
+    )

@@ -26,8 +26,10 @@ _MOST_UNITS, _LEAST_CELLS, _CELLS_A_CALL = 8192, 1024, 8
 _THINNING_ROUNDS = 5
 # Links that share traffic have room together, so a call fits more often than independence says.
 _LEAST_KEPT = 1e-3
-# A class's sources are pooled roughly, so the model must never run out of them.
-_LEAST_RATE = 0.02
+# Sources are pooled roughly, so the model must never run out of them.
+_LEAST_RATE = 1e-3
+# Routes of one class are pooled if their peakedness is within about this factor.
+_POOL_WIDTH = 1.15
 
 
 class Grid(NamedTuple):
@@ -83,6 +85,10 @@ def link_models(part: Part, crossings: Crossings, price: Floats) -> LinkModels:
     class_of = np.repeat(np.arange(len(grid.step)), np.diff(grid.first_crossing))
     base, slope = (values[route] for values in part.arrivals())
     calls_a_call = crossings.sizes / 2.0 ** grid.shift[link] / grid.step[class_of]
+    band = np.round(np.log1p(-slope) / math.log(_POOL_WIDTH)).clip(-40, 20).astype(np.int64)
+    keys, pool_of = np.unique(64 * class_of + band + 40, return_inverse=True)
+    pool_class = keys // 64
+    first_pool = np.searchsorted(pool_class, grid.first_class)
     log_admitted = -price[link] * crossings.sizes
     # With Poisson calls of one size, the prices are the fixed point already.
     settled = part.slope is None and crossings.sizes.max() == 1
@@ -91,10 +97,10 @@ def link_models(part: Part, crossings: Crossings, price: Floats) -> LinkModels:
         kept = np.exp(sum_by(route, log_admitted)[route] - log_admitted).clip(_LEAST_KEPT, 1)
         peakedness = 1 / (1 - slope * kept)
         calls = base * kept * peakedness * calls_a_call
-        mean = sum_by(class_of, calls)
-        variance = sum_by(class_of, calls * peakedness)
+        mean = sum_by(pool_of, calls)
+        variance = sum_by(pool_of, calls * peakedness)
         steadiness = np.divide(mean, variance, out=np.ones(len(mean)), where=mean > 0)
-        laws = _laws(grid, mean * steadiness, 1 - steadiness)
+        laws = _laws(grid, first_pool, pool_class, mean * steadiness, 1 - steadiness)
         # Whole steps would swing for ever in overload, so the rounds are averaged.
         log_admitted += (laws[3][class_of].clip(-100) - log_admitted) / (done + 2)
     return LinkModels(grid, class_of, kept, *laws)
@@ -144,37 +150,42 @@ def log_add(a: float, b: float) -> float:
 
 
 @kernel
-def _laws(grid: Grid, base: Floats, slope: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """s q(s) = sum over classes of step * rate(s - step) * q(s - step), in logs."""
-    log_law, log_rate = np.zeros(grid.first_level[-1]), np.zeros(grid.first_cell[-1])
-    log_refused, log_admitted = np.zeros(len(base)), np.zeros(len(base))
+def _laws(
+    grid: Grid, first_pool: Ints, pool_class: Ints, base: Floats, slope: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """s q(s) = sum over pools of step * rate(s - step) * q(s - step), in logs.
+
+    A pool's rate at a level is base + slope * its mean calls there.
+    """
+    log_law, log_rate = np.zeros(grid.first_level[-1]), np.full(grid.first_cell[-1], -math.inf)
+    log_refused, log_admitted = np.zeros(len(grid.step)), np.zeros(len(grid.step))
     inflow = np.zeros(len(base))
     for j in range(len(grid.shift)):
         low, high = grid.first_class[j], grid.first_class[j + 1]
-        q = log_law[grid.first_level[j] : grid.first_level[j + 1]]
-        rate = log_rate[grid.first_cell[j] : grid.first_cell[j + 1]]
-        peak = 0.0
+        first, end = first_pool[j], first_pool[j + 1]
+        q, peak = log_law[grid.first_level[j] : grid.first_level[j + 1]], 0.0
+        rate = np.zeros((len(q), end - first))
         for s in range(len(q)):
             most, total = -math.inf, 0.0
-            for c in range(low, high):
-                below = s - grid.step[c]
-                inflow[c] = -math.inf
-                if below >= 0:
-                    inflow[c] = rate[below * (high - low) + c - low] + q[below]
-                most = max(most, inflow[c])
+            for p in range(first, end):
+                below = s - grid.step[pool_class[p]]
+                inflow[p] = rate[below, p - first] + q[below] if below >= 0 else -math.inf
+                most = max(most, inflow[p])
             if most > -math.inf:
-                for c in range(low, high):
-                    total += grid.step[c] * math.exp(inflow[c] - most)
+                for p in range(first, end):
+                    total += grid.step[pool_class[p]] * math.exp(inflow[p] - most)
             if s > 0:
                 q[s] = most + math.log(total / s)
                 peak = max(peak, q[s])
-            for c in range(low, high):
-                at = s * (high - low) + c - low
-                if s > 0 and slope[c] == 0:
-                    rate[at] = rate[c - low]
+            for p in range(first, end):
+                if s > 0 and slope[p] == 0:
+                    rate[s, p - first] = rate[0, p - first]
                 else:
-                    calls = math.exp(inflow[c] - q[s]) if total > 0 else 0.0
-                    rate[at] = math.log(max(base[c] + slope[c] * calls, _LEAST_RATE * base[c]))
+                    calls = math.exp(inflow[p] - q[s]) if total > 0 else 0.0
+                    erlangs = max(base[p] + slope[p] * calls, _LEAST_RATE * base[p])
+                    rate[s, p - first] = math.log(erlangs)
+                cell = grid.first_cell[j] + s * (high - low) + pool_class[p] - low
+                log_rate[cell] = log_add(log_rate[cell], rate[s, p - first])
         total = 0.0
         for s in range(len(q)):
             total += math.exp(q[s] - peak)

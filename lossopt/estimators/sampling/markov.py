@@ -37,7 +37,8 @@ def solve_by_chains(
     outcome = sampler.run(goal, MOST_WORK, pause_at=_WORK_TO_SEE)
     if route_tolerance is None and nothing_seen(outcome.result, reduced):
         return outcome.result
-    outcome = sampler.run(goal, MOST_WORK)
+    if not (outcome.met and outcome.mixed):
+        outcome = sampler.run(goal, MOST_WORK)
     result = outcome.result
     if tolerance is not None and (reached := spread(result, reduced)) > tolerance:
         raise out_of_reach(method, reached, tolerance, _INSTEAD[method])

@@ -16,7 +16,8 @@ from lossopt.support.compilation import kernel
 
 from .crossings import Crossings, Routes
 from .excursions import Excursions
-from .walks import Guide, Tally, walk_links
+from .guide import Guide
+from .walks import Tally, walk_links
 
 # The rows of a batch's sums. The last is there only if it can vary.
 PLAIN, INSERTED, OFFERED = 0, 1, 2
@@ -78,6 +79,7 @@ def run_sweeps(
     layout: Layout, chain: Chain, walks_a_sweep: Floats, first: int, count: int, length: int
 ) -> None:
     """Make sweeps number `first` on, and add each to its batch of `length` sweeps."""
+    routes, crossings, tables = layout.routes, layout.crossings, layout.tables
     excursions, n_routes = layout.excursions, len(chain.calls)
     n_excursions = len(excursions.starts) - 1
     rows, room = np.arange(n_routes), np.zeros(n_routes, np.int64)
@@ -90,19 +92,22 @@ def run_sweeps(
                 tilted = int(uniform(chain.stream) * n_excursions)
                 for e in range(excursions.starts[tilted], excursions.starts[tilted + 1]):
                     rows[excursions.routes[e]] = n_routes + e
-            _redraw(
-                layout.routes, layout.tables, layout.order, rows, calls, free, chain.stream, room
-            )
+            _redraw(routes, tables, layout.order, rows, calls, free, chain.stream, room)
             weight = 1.0
             if n_excursions:
-                weight = _weigh(layout, calls, room)
+                weight = _weigh(excursions, tables.offsets, layout.log_sums, calls, room)
                 for r in range(n_routes):
                     rows[r] = r
-            _measure(layout, calls, free, room, weight, sums, chain.refused)
+            for r in range(n_routes):
+                at = tables.offsets[r] + room[r]
+                sums[PLAIN, r] += weight * tables.lost[at]
+                if len(sums) > OFFERED:
+                    sums[OFFERED, r] += weight * (tables.offered[at] if routes.bursty else 1.0)
+            count_refusals(routes, crossings, calls, free, weight, chain.refused)
             if len(walks_a_sweep):
                 walk_links(
-                    layout.routes,
-                    layout.crossings,
+                    routes,
+                    crossings,
                     layout.guide if weight > _DEEP_WEIGHT else layout.deep_guide,
                     (calls, free, chain.owed[is_excursion], chain.stream),
                     walks_a_sweep,
@@ -146,38 +151,19 @@ def _redraw(
 
 
 @kernel
-def _weigh(layout: Layout, calls: Ints, room: Ints) -> float:
+def _weigh(
+    excursions: Excursions, offsets: Ints, log_sums: Floats, calls: Ints, room: Ints
+) -> float:
     """The weight of the sweep just drawn."""
-    excursions, offsets = layout.excursions, layout.tables.offsets
     n_excursions, ratios = len(excursions.starts) - 1, 0.0
     for i in range(n_excursions):
         log_ratio = 0.0
         for e in range(excursions.starts[i], excursions.starts[i + 1]):
             r = excursions.routes[e]
-            log_ratio += calls[r] * excursions.log_factor[e] + layout.log_sums[offsets[r] + room[r]]
-            log_ratio -= layout.log_sums[offsets[len(calls) + e] + room[r]]
+            log_ratio += calls[r] * excursions.log_factor[e] + log_sums[offsets[r] + room[r]]
+            log_ratio -= log_sums[offsets[len(calls) + e] + room[r]]
         ratios += math.exp(log_ratio)
     return 1 / (1 + ratios / n_excursions)
-
-
-@kernel
-def _measure(
-    layout: Layout,
-    calls: Ints,
-    free: Ints,
-    room: Ints,
-    weight: float,
-    sums: Floats,
-    refused: Floats,
-) -> None:
-    tables, routes = layout.tables, layout.routes
-    for r in range(len(calls)):
-        sums[PLAIN, r] += weight * tables.lost[tables.offsets[r] + room[r]]
-    if len(sums) > OFFERED:
-        for r in range(len(calls)):
-            offered = tables.offered[tables.offsets[r] + room[r]] if routes.bursty else 1.0
-            sums[OFFERED, r] += weight * offered
-    count_refusals(routes, layout.crossings, calls, free, weight, refused)
 
 
 @kernel
