@@ -42,6 +42,7 @@ def estimate(means: Floats, unseen_plain: float, unseen_walked: Floats | None) -
     mean_offered = offered.mean(axis=(0, 1)) * np.ones(means.shape[3])
     # In units of about the loss, since the square of a tiny loss would underflow.
     unit = means[:, :, : INSERTED + 1].mean(axis=(0, 1)).max(axis=0).clip(1e-300)
+    unit = unit if unseen_walked is None else np.maximum(unit, unseen_walked)
     lost, unseen, variances = means[:, :, PLAIN] / unit, unseen_plain, np.ones((2, len(unit)))
     if unseen_walked is not None:
         walked = means[:, :, INSERTED] / unit

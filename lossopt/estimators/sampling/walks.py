@@ -26,8 +26,9 @@ from lossopt.support.compilation import kernel
 from .crossings import Crossings, Routes
 from .guide import Guide
 
-# Nanoseconds, roughly: to start a walk, to add a call, and to look at a link or a crossing.
-_WALK_WORK, _CALL_WORK, _LOOK_WORK = 30, 5, 1
+# Nanoseconds, roughly: to start a walk, to draw a call of one unit or any other, to look at an
+# entry of the usage, and to weigh a crossing when there are bursts.
+_WALK_WORK, _UNIT_WORK, _CALL_WORK, _ENTRY_WORK, _BURSTY_WORK = 30, 4, 14, 2, 6
 # Calls are drawn this many at a time and then added, which halves the processor's stalls.
 _STRETCH = 32
 
@@ -64,137 +65,153 @@ def walk_links(
     """Walk from a state, and add each route's blocked mass to `lost`.
 
     The state is the calls, the free units, the fraction of a walk that each link is owed, and the
-    random stream. Carrying fractions over is far less noisy than drawing lots for them. It is all
-    one function, because passing so many arrays costs more than a walk does.
+    random stream. Carrying fractions over is far less noisy than drawing lots for them. The steps
+    are inner functions, because passing so many arrays to a kernel costs more than a walk does.
     """
-    (calls, free_at_start, owed, stream), grid, n_links = state, guide.grid, len(walks_a_sweep)
+    calls, free_at_start, owed, stream = state
     starts, links, sizes, largest = routes.starts, routes.links, routes.sizes, crossings.largest
+    grid, n_links = guide.grid, len(walks_a_sweep)
     free, added = free_at_start.copy(), np.zeros(len(calls) * routes.bursty, np.int64)
     drawn, changed = np.empty(_STRETCH, np.uint32), np.empty(n_links + 1, np.uint32)
+
+    def stop(j: int, in_use: int) -> float:
+        level = min(in_use, crossings.capacity[j]) >> grid.shift[j]
+        return guide.stop[grid.first_level[j] + level]
+
+    def credit(j: int, mass: float, tight: int) -> int:
+        """Give the walk's mass to the routes that j now blocks. Returns the work."""
+        share, refused, work = mass / walks_a_sweep[j], 0.0, 0
+        for e in range(crossings.starts[j], crossings.starts[j + 1]):
+            if crossings.sizes[e] <= free[j]:
+                break
+            r, portion = crossings.routes[e], 1.0
+            if routes.bursty and routes.slope[r] != 0:
+                rate = arrival_rate(routes.base[r], routes.slope[r], calls[r] + added[r])
+                portion = rate / routes.load[r]
+            refused += portion * routes.load[r]
+            if crossings.other_links[e] & tight:
+                blockers = 0  # each of them finds this state, so they share it
+                for k in range(starts[r], starts[r + 1]):
+                    blockers += free[links[k]] < sizes[k]
+                    work += _ENTRY_WORK
+                portion /= blockers
+            lost[r] += share * portion
+            gain = mass * portion / guide.scale[e]
+            tally.gains[e] += gain
+            tally.squares[e] += gain * gain
+            work += _ENTRY_WORK
+        tally.refused[j] += share * refused
+        return work
+
+    def draw_units(j: int, count: int) -> float:
+        """Draw calls for a link whose calls all take one unit. Returns the factor on the mass."""
+        first, flow = np.uint64(crossings.starts[j]), guide.flow[grid.first_class[j]]
+        choices, factor = float(crossings.starts[j + 1] - first), 1.0
+        in_use, first_level = crossings.capacity[j] - free[j], grid.first_level[j]
+        for step in range(count):
+            u = uniform(stream) * choices
+            e = first + np.uint64(int(u))
+            alias = np.uint64(guide.alias[e])
+            e = e if u - int(u) < guide.cutoff[e] else alias
+            in_use += 1
+            goes_on = 1 - guide.stop[np.uint64(first_level + in_use)]
+            factor *= goes_on * flow / (guide.kept[e] * in_use)
+            drawn[step] = crossings.routes[e]
+        return factor
+
+    def draw_poisson(low: int, high: int, cell: int, in_use: int) -> tuple[int, float]:
+        """Draw a class, and a crossing in it. Returns that and its factor, which is 0 to end."""
+        u, c, e, factor = uniform(stream), low, grid.first_crossing[low], 0.0
+        for other in range(low, high):
+            c += guide.chance[cell + other] < u
+        if c < high:
+            chance = guide.chance[cell + c] - guide.chance[cell + c - 1] * (c > low)
+            u = uniform(stream) * (grid.first_crossing[c + 1] - grid.first_crossing[c])
+            e = grid.first_crossing[c] + int(u)
+            e += (guide.alias[e] - e) * (u - int(u) >= guide.cutoff[e])
+            factor = guide.flow[c] / (guide.kept[e] * (in_use + crossings.sizes[e]) * chance)
+        return e, factor
+
+    def draw_bursty(low: int, high: int, cell: int) -> tuple[int, float]:
+        """The same where rates move with the calls, so that every crossing has to be looked at."""
+        chosen, chosen_class, total = grid.first_crossing[low], low, 0.0
+        removal = rise = factor = 0.0  # the sum of n b v, and what the chosen call adds to it
+        for c in range(low, high):
+            for e in range(grid.first_crossing[c], grid.first_crossing[c + 1]):
+                r, size = crossings.routes[e], crossings.sizes[e]
+                base, slope, n = routes.base[r], routes.slope[r], calls[r] + added[r]
+                if base > 0:
+                    rate = arrival_rate(base, slope, n)
+                    before = n * size * arrival_rate(base, slope, n - 1) / base
+                    term = guide.pull[cell + c] * guide.kept[e] * size * rate * (rate / base)
+                    removal, total = removal + before, total + term
+                    if uniform(stream) * total < term:
+                        chosen, chosen_class, rise = e, c, (n + 1) * size * rate / base - before
+        goes_on = guide.chance[cell + high - 1]
+        if total > 0 and uniform(stream) < goes_on:
+            added[crossings.routes[chosen]] += 1
+            chance = goes_on * guide.pull[cell + chosen_class] * guide.kept[chosen] / total
+            factor = 1 / ((removal + rise) * chance)
+        return chosen, factor
+
+    def draw(j: int) -> tuple[int, float]:
+        """Draw calls until j would refuse some. Returns how many, and the factor on the mass."""
+        low, high, capacity = grid.first_class[j], grid.first_class[j + 1], crossings.capacity[j]
+        count, factor, in_use = 0, 1.0, capacity - free[j]
+        if largest[j] == 1 and not routes.bursty:
+            count = min(_STRETCH, free[j])
+            factor = draw_units(j, count) * (count > 0)
+        else:
+            while count == 0 or (
+                count < _STRETCH and factor > 0 and in_use + largest[j] <= capacity
+            ):
+                cell = grid.first_cell[j] + (in_use >> grid.shift[j]) * (high - low) - low
+                if routes.bursty:
+                    e, step_factor = draw_bursty(low, high, cell)
+                else:
+                    e, step_factor = draw_poisson(low, high, cell, in_use)
+                in_use += crossings.sizes[e]
+                factor *= step_factor * (1 - stop(j, in_use))
+                drawn[count] = crossings.routes[e]
+                count += 1
+        return count, factor
+
+    def put_back(j: int, n_changed: int) -> None:
+        if 4 * n_changed > n_links:  # a plain copy is that much quicker
+            for i in range(n_links):
+                free[i] = free_at_start[i]
+        else:
+            for k in range(n_changed):
+                free[changed[k]] = free_at_start[changed[k]]
+        if routes.bursty:
+            for e in range(crossings.starts[j], crossings.starts[j + 1]):
+                added[crossings.routes[e]] = 0
+
     tight_at_start = 0  # a bit for each link that refuses some call
     for j in range(n_links):
         tight_at_start |= int(free[j] < largest[j]) << (j & 63)
     for j in range(n_links):
-        capacity, shift, first_level = crossings.capacity[j], grid.shift[j], grid.first_level[j]
-        low, high, first_cell = grid.first_class[j], grid.first_class[j + 1], grid.first_cell[j]
-        refuses_above, is_simple = capacity - largest[j], largest[j] == 1 and not routes.bursty
+        call_work = _UNIT_WORK if largest[j] == 1 else _CALL_WORK
+        if routes.bursty:
+            call_work += _BURSTY_WORK * np.int64(crossings.starts[j + 1] - crossings.starts[j])
         owed[j] += walks_a_sweep[j]
         while owed[j] >= 1:
             owed[j] -= 1
-            in_use, tight, n_changed, work = capacity - free[j], tight_at_start, 0, _WALK_WORK
-            mass = weight * guide.stop[first_level + (in_use >> shift)]
-            while mass > 0:
-                # The routes that j now blocks gain the walk's mass.
-                share, refused = mass / walks_a_sweep[j], 0.0
-                for e in range(crossings.starts[j], crossings.starts[j + 1]):
-                    if crossings.sizes[e] <= free[j]:
-                        break
-                    r, portion = crossings.routes[e], 1.0
-                    if routes.bursty and routes.slope[r] != 0:
-                        rate = arrival_rate(routes.base[r], routes.slope[r], calls[r] + added[r])
-                        portion = rate / routes.load[r]
-                    refused += portion * routes.load[r]
-                    if crossings.other_links[e] & tight:
-                        blockers = 0  # each of them finds this state, so they share it
-                        for k in range(starts[r], starts[r + 1]):
-                            blockers += free[links[k]] < sizes[k]
-                        portion /= blockers
-                        work += 2 * _LOOK_WORK * (starts[r + 1] - starts[r])
-                    lost[r] += share * portion
-                    gain = mass * portion / guide.scale[e]
-                    tally.gains[e] += gain
-                    tally.squares[e] += gain * gain
-                    work += 2 * _LOOK_WORK
-                tally.refused[j] += share * refused
-
-                # Draw calls until j refuses some, by a class for the level and then a route.
-                n_drawn = 0
-                if is_simple:  # the loop below, less what cannot vary with calls of one unit
-                    n_drawn, first = min(_STRETCH, free[j]), np.uint64(crossings.starts[j])
-                    count, flow = float(crossings.starts[j + 1] - first), guide.flow[low]
-                    if n_drawn == 0:
-                        break
-                    for step in range(n_drawn):
-                        u = uniform(stream) * count
-                        pick = first + np.uint64(int(u))
-                        alias = np.uint64(guide.alias[pick])
-                        pick = pick if u - int(u) < guide.cutoff[pick] else alias
-                        in_use += 1
-                        goes_on = 1 - guide.stop[np.uint64(first_level + in_use)]
-                        mass *= goes_on * flow / (guide.kept[pick] * in_use)
-                        drawn[step] = crossings.routes[pick]
-                while n_drawn == 0 or (n_drawn < _STRETCH and in_use <= refuses_above):
-                    cell = first_cell + (in_use >> shift) * (high - low) - low
-                    c, chance = low, guide.chance[cell + low]
-                    if chance < 1:
-                        u = uniform(stream)
-                        for other in range(low, high):
-                            c += guide.chance[cell + other] < u
-                        if c == high:
-                            mass = 0.0
-                            break
-                        chance = guide.chance[cell + c] - guide.chance[cell + c - 1] * (c > low)
-                        work += _CALL_WORK + _LOOK_WORK * (high - low)
-                    first, end = grid.first_crossing[c], grid.first_crossing[c + 1]
-                    if routes.bursty:  # the rates move with the calls, so no table will do
-                        flow, e, removal, rise = 0.0, first, 0.0, 0.0
-                        for other in range(crossings.starts[j], crossings.starts[j + 1]):
-                            r, size = crossings.routes[other], crossings.sizes[other]
-                            base, slope, n = routes.base[r], routes.slope[r], calls[r] + added[r]
-                            if base == 0:
-                                continue
-                            rate = arrival_rate(base, slope, n)
-                            now = n * size * arrival_rate(base, slope, n - 1) / base
-                            removal += now
-                            if first <= other < end:
-                                term = rate * size * rate / base * guide.kept[other]
-                                flow += term
-                                if uniform(stream) * flow < term:
-                                    e, rise = (
-                                        int(np.int64(other)),
-                                        (n + 1) * size * rate / base - now,
-                                    )
-                        if flow == 0:
-                            mass = 0.0
-                            break
-                        removal += rise
-                        added[crossings.routes[e]] += 1
-                        work += 6 * _LOOK_WORK * (crossings.starts[j + 1] - crossings.starts[j])
-                    else:
-                        u = uniform(stream) * (end - first)
-                        flow, e = guide.flow[c], first + int(u)
-                        e += (guide.alias[e] - e) * (u - int(u) >= guide.cutoff[e])
-                        removal = in_use + crossings.sizes[e]
-                    in_use += crossings.sizes[e]
-                    goes_on = 1 - guide.stop[first_level + (min(in_use, capacity) >> shift)]
-                    mass *= goes_on * flow / (guide.kept[e] * removal * chance)
-                    drawn[n_drawn] = crossings.routes[e]
-                    n_drawn += 1
-                work += _CALL_WORK * n_drawn
-                if mass == 0:
-                    break
-
-                # Add them. The walk ends if one does not fit.
-                least_free = 0
+            tight, n_changed, least_free, work = tight_at_start, 0, 0, _WALK_WORK
+            mass = weight * stop(j, crossings.capacity[j] - free[j])
+            while mass > 0 and least_free == 0:  # the walk ends at a call that does not fit
+                work += credit(j, mass, tight)
+                n_drawn, factor = draw(j)
+                mass, work = mass * factor, work + call_work * n_drawn
                 for step in range(n_drawn):
+                    if mass == 0 or least_free < 0:
+                        break
                     for k in range(starts[drawn[step]], starts[drawn[step] + 1]):
                         i = changed[min(n_changed, n_links)] = links[k]
                         free[i] = left = free[i] - sizes[k]
                         least_free = min(least_free, left)
                         tight |= int(left < largest[i]) << (i & 63)
                         n_changed += 1
-                    if least_free < 0:
-                        mass = 0.0
-                        break
-
-            if 4 * n_changed > n_links:  # a plain copy is that much quicker
-                for i in range(n_links):
-                    free[i] = free_at_start[i]
-            else:
-                for k in range(n_changed):
-                    free[changed[k]] = free_at_start[changed[k]]
-            if routes.bursty:
-                for e in range(crossings.starts[j], crossings.starts[j + 1]):
-                    added[crossings.routes[e]] = 0
+            put_back(j, n_changed)
             tally.walks[j] += 1
-            tally.work[j] += work + 2 * _LOOK_WORK * n_changed
+            tally.work[j] += work + _ENTRY_WORK * n_changed
