@@ -59,7 +59,8 @@ class Goal:
         if self.tolerance is not None and (reached := spread(result, reduced)) > self.tolerance:
             factor = (reached / self.tolerance) ** 2
             if factor > shortfall.max():
-                return Needs(factor * (stderr > self.tolerance * result.loss), stderr, 0.5)
+                noisy = stderr > self.tolerance * result.loss
+                return Needs(np.where(noisy, factor, 0.0), stderr, 0.5)
         capped = shortfall.clip(max=_MOST_URGENT * max(1.0, float(np.median(shortfall))))
         return Needs(shortfall, (capped / max(capped.max(), 1)) ** _MAXIMUM_POWER, _MAXIMUM_POWER)
 

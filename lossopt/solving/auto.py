@@ -133,6 +133,7 @@ def _approximate(network: Network, reduced: Reduced, known: dict[int, Answer]) -
     """The best approximation that can take the network, with the parts that were summed."""
     from lossopt.estimators.fixed_point import correlated, erlang
 
+    estimate: Result
     if features_of(network):
         estimate = correlated.solve_knapsack(network)
     else:

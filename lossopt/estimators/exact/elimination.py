@@ -260,8 +260,8 @@ class _Tables:
 
 def _first_axis(table: Floats, other: Floats) -> Floats:
     """table * other, summed over all axes but the first, at the length that `other` has there."""
-    sums, axes = np.zeros(len(other)), list(range(table.ndim))
-    sums[: len(table)] = np.einsum(table, axes, other[tuple(map(slice, table.shape))], axes, [0])
+    sums, joint = np.zeros(len(other)), table * other[tuple(map(slice, table.shape))]
+    sums[: len(table)] = joint.reshape(len(table), -1).sum(axis=1)
     return sums
 
 

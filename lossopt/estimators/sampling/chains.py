@@ -1,6 +1,7 @@
 """Several Gibbs chains on one independent part, with or without insertion walks."""
 
 import contextlib
+import functools
 import math
 
 import numpy as np
@@ -107,7 +108,8 @@ class Chains:
         on_cores(run, self._chains, worth_threads=count * work > _WORTH_THREADS)
         self._done += count
         self._sweeps_over_walks += count / self._walks_a_sweep
-        self._tally = Tally(*map(sum, zip(*(chain.tally for chain in self._chains), strict=True)))
+        tallies = zip(*(chain.tally for chain in self._chains), strict=True)
+        self._tally = Tally(*(functools.reduce(np.add, each) for each in tallies))
         self.work = self.sweeps * self._sweep_work + float(self._tally.work.sum())
         return count
 

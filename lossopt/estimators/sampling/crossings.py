@@ -43,8 +43,16 @@ class Crossings(NamedTuple):
 def routes_of(part: Part) -> Routes:
     starts, links, sizes = part.arrays()
     base, slope = part.arrivals()
-    numbers = (np.array(values) for values in (sizes, part.load, base, slope))
-    return Routes(unsigned(starts), unsigned(links), *numbers, part.slope is not None)
+    return Routes(
+        starts=unsigned(starts),
+        links=unsigned(links),
+        # Copies, since a read-only array would make Numba compile the kernels again.
+        sizes=np.array(sizes),
+        load=np.array(part.load),
+        base=np.array(base),
+        slope=np.array(slope),
+        bursty=part.slope is not None,
+    )
 
 
 def crossings_of(part: Part) -> Crossings:
@@ -73,4 +81,4 @@ def links_of(crossings: Crossings) -> Ints:
 
 
 def unsigned(positions: Ints) -> Ints:
-    return positions.astype(np.uint32)  # type: ignore[return-value]
+    return positions.astype(np.uint32)

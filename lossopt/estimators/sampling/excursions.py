@@ -56,7 +56,8 @@ def find_excursions(
         levels = slice(grid.first_level[j], grid.first_level[j + 1])
         for share, units in search.deep_levels(j, models.log_law[levels], log_gain[levels]):
             found += [(share, j, units, r) for r in search.large_routes(j, units)]
-    routes, factors = [], []
+    routes: list[Ints] = []
+    factors: list[Floats] = []
     found = sorted(found, reverse=True)[:_MOST_EXCURSIONS]
     for _, j, units, r in found:
         log_factor = search.room_for(r, j, units)
@@ -103,7 +104,8 @@ class _Search:
         share = np.exp(log_share - log_share.max())
         log_mean = log_share.max() + np.log(share.sum())
         share *= (log_gain - log_mean > np.log(_DEEP)) / share.sum()
-        units, found = np.arange(len(share)) * 2.0 ** self.models.grid.shift[j], []
+        units = np.arange(len(share)) * 2.0 ** self.models.grid.shift[j]
+        found: list[tuple[float, float]] = []
         while share.sum() > _MATTERS and len(found) < _MOST_LEVELS:
             centre = units[share.argmax()]
             on, tilt = self._on(j), self._tilt(j, centre)

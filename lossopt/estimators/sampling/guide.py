@@ -103,7 +103,7 @@ def _stops(grid: Grid, log_law: Floats, log_rate: Floats) -> Floats:
 def _chances(
     grid: Grid, stop: Floats, log_rate: Floats, log_boost: Floats, log_scale: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Chances of each step that keep the weights nearly constant, their pull, and log(stop * worth).
+    """Chances of each step that keep the weights steady, their pull, and log(stop * worth).
 
     A level's worth is 1 / blocking for each class that it refuses, plus each step's factor times
     the worth of the level that it reaches. Steps are drawn in proportion to those terms.

@@ -11,6 +11,7 @@ from lossopt.model.result import Result
 from lossopt.product_form.answers import Answer, result_fields
 from lossopt.product_form.presolve import Reduced
 from lossopt.product_form.stopping import Goal, Needs
+from lossopt.support.arrays import sum_by
 from lossopt.support.progress import report
 
 from .chains import Chains
@@ -96,7 +97,7 @@ class Sampler:
         slot, size = self._reduced.slot, self._first_route[-1]
         worst, sampled = np.zeros(size), slot >= 0
         np.maximum.at(worst, slot[sampled], needs.shortfall[sampled])
-        summed = np.bincount(slot[sampled], needs.urgency[sampled], size)
+        summed = sum_by(slot[sampled], needs.urgency[sampled], size)
         growth = {}
         for key, chains in self._chains.items():
             routes = slice(self._first_route[key], self._first_route[key + 1])

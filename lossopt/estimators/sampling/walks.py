@@ -193,7 +193,7 @@ def walk_links(
     for j in range(n_links):
         call_work = _UNIT_WORK if largest[j] == 1 else _CALL_WORK
         if routes.bursty:
-            call_work += _BURSTY_WORK * np.int64(crossings.starts[j + 1] - crossings.starts[j])
+            call_work += _BURSTY_WORK * int(np.int64(crossings.starts[j + 1] - crossings.starts[j]))
         owed[j] += walks_a_sweep[j]
         while owed[j] >= 1:
             owed[j] -= 1
