@@ -20,6 +20,7 @@ from lossopt.support.progress import report
 from .demands import Demand, read_demands
 from .duplex import as_duplex
 from .edges import Edges, numbered
+from .long_loops import reported
 from .paths import usage_of
 from .reroute import check_policy
 from .router import Router
@@ -93,7 +94,10 @@ def from_graph(
     topology = Topology(
         nodes=list(edges.node_name.values()),
         link_ends=edges.ends,
-        route_ends=[(edges.node(demand.source), edges.node(demand.target)) for demand in traffic],
+        route_ends=[
+            (edges.node(demand.source), edges.node(demand.target))
+            for demand in reported("Reading demands", traffic)
+        ],
         lengths=edges.amounts(weight, "weight"),
         positions=edges.positions(),
         directed=graph.is_directed(),
@@ -214,7 +218,8 @@ class _Routes:
         unstated = [r for r, demand in enumerate(self._traffic) if demand.path is None]
         shortest = dict(zip(unstated, self._router.shortest(unstated), strict=True))
         result = []
-        for r, (demand, name) in enumerate(zip(self._traffic, self.names, strict=True)):
+        for r, demand in enumerate(reported("Laying out routes", self._traffic)):
+            name = self.names[r]
             source, target = self._topology.route_ends[r]
             if source == target:
                 raise ModelError(

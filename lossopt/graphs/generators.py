@@ -14,6 +14,7 @@ from lossopt.support.arrays import PerItem
 
 from .build import from_graph
 from .demands import Demand
+from .long_loops import reported
 from .reroute import detours, topology_of
 
 MOST_ROUTES = 2_000_000
@@ -320,7 +321,7 @@ def _on_paths(
     loads = {2: checks.amount(one_link, "one_link"), 3: checks.amount(two_link, "two_link")}
     demands = [
         Demand(path[0], path[-1], loads[len(path)], name="-".join(map(str, path)), path=path)
-        for path in (*graph.edges, *pairs)
+        for path in reported("Making routes", (*graph.edges, *pairs))
     ]
     network = from_graph(graph, demands, capacity=capacity)
     # Paths were spelt out to settle ties. Only a route that goes the long way is meant to stay.

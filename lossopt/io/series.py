@@ -12,6 +12,7 @@ import numpy as np
 from lossopt.errors import ModelError
 from lossopt.graphs import Demand
 from lossopt.graphs.edges import numbered
+from lossopt.graphs.long_loops import reported
 from lossopt.graphs.router import natural_order
 from lossopt.model.network import Network
 from lossopt.model.plan_inputs import BASE
@@ -73,7 +74,7 @@ class Series:
         for sheet, demands in sheets.items():
             self._names.append(f"{name} {sheet}".strip() if len(sheets) > 1 else name)
             loads, seen = {}, Counter[Hashable]()
-            for demand in demands:
+            for demand in reported("Reading demands", demands):
                 kind = demand.source, demand.target, demand.size, demand.holding
                 seen[kind] += 1  # a pair may be listed more than once
                 at = self._place.setdefault((kind, seen[kind]), len(self._routes))

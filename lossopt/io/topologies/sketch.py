@@ -13,6 +13,7 @@ from lossopt.errors import ModelError
 from lossopt.graphs import Demand, from_graph
 from lossopt.graphs.duplex import twins
 from lossopt.graphs.edges import LISTED, ONE_WAY_FROM, numbered
+from lossopt.graphs.long_loops import reported
 from lossopt.io import reading
 from lossopt.io.text import warn
 from lossopt.model.network import Network
@@ -147,7 +148,10 @@ class Sketch:
             mass = self.population
         weights = [mass[u] * mass[v] if model == "gravity" else 1 for u, v in pairs]
         mean = sum(weights) / max(len(pairs), 1)
-        return [Demand(*pair, w / mean) for pair, w in zip(pairs, weights, strict=True)]
+        return [
+            Demand(*pair, w / mean)
+            for pair, w in zip(reported("Making demands", pairs), weights, strict=True)
+        ]
 
     def network(self, demands: list[Demand], capacity: Any, duplex: bool) -> Network:
         """`capacity` is for the links that state none."""
