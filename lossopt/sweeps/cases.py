@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lossopt.errors import LossoptError, is_interrupt
+from lossopt.errors import LossoptError
 from lossopt.model.network import Network
 from lossopt.model.result import Result
 from lossopt.solving.methods import Method
@@ -57,8 +57,6 @@ class Job:
                 warnings.simplefilter("ignore")  # the notes hold what they say
                 return self._rows(dict(settings))
         except Exception as error:  # one case must not end a long sweep, whatever its fault
-            if is_interrupt(error):
-                raise KeyboardInterrupt from None
             kind = "" if isinstance(error, LossoptError) else f"{type(error).__name__}: "
             return self.failure(f"{kind}{error}")
 

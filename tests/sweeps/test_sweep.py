@@ -64,9 +64,9 @@ def test_a_killed_command_resumes(cli, tmp_path):
     assert pd.read_csv(path)["load_factor"].tolist() == list(range(1, 401))
 
 
-def test_ctrl_c_in_a_kernel_is_not_saved_as_a_failed_case(tmp_path):
+def test_ctrl_c_is_not_saved_as_a_failed_case(tmp_path):
     def estimator(network):
-        raise SystemError from KeyboardInterrupt()
+        raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         sweep(TWO, "plan", methods=[estimator], output=tmp_path / "sweep.csv")

@@ -10,6 +10,7 @@ from typing import Any
 
 from lossopt.errors import ModelError
 from lossopt.support import checks
+from lossopt.support.progress import report
 
 from . import numbers
 from .vocabulary import call_noun, understand
@@ -17,6 +18,8 @@ from .vocabulary import call_noun, understand
 # Each cell takes about a hundred bytes of memory.
 MOST_CELLS = 20_000_000
 
+READING = "Reading the table"
+_ROWS_A_REPORT = 100
 _NOTHING = {"-", "--", "\u2013", "\u2014"}
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
@@ -63,7 +66,9 @@ class Grid:
         self.rows: list[Row] = []
         self._shown_mark: str | None = None
         for number, row in enumerate(rows, 1):
-            cells = {at: cell for at, raw in enumerate(row) if (cell := _tidy(raw)) is not None}
+            report_row(number)
+            given = ((at, raw) for at, raw in enumerate(row) if raw is not None and raw != "")
+            cells = {at: cell for at, raw in given if (cell := _tidy(raw)) is not None}
             if cells and not (len(cells) == 1 and str(*cells.values()).startswith("#")):
                 self.rows.append(Row(number, cells))
 
@@ -141,6 +146,12 @@ class Grid:
                 "say which mark is the decimal one (--decimal)"
             )
         return values[mark]
+
+
+def report_row(number: int) -> None:
+    """Show that a long table is being read."""
+    if number % _ROWS_A_REPORT == 0:
+        report(READING)
 
 
 def too_many_cells() -> ModelError:

@@ -72,7 +72,7 @@ class Header:
         self._complete_traffic()
 
     def having(self, *meanings: str | None) -> list[int]:
-        return [column for column, h in sorted(self.headings.items()) if h.meaning in meanings]
+        return sorted(column for column, h in self.headings.items() if h.meaning in meanings)
 
     def one(self, meaning: str) -> int | None:
         """The column with a meaning. One that is stated, or sure, goes before the others."""

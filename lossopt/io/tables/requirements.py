@@ -7,8 +7,9 @@ from lossopt.errors import ModelError
 from lossopt.io import reading
 from lossopt.io.text import warn
 from lossopt.model.network import Network
+from lossopt.support.progress import report
 
-from .grid import Row
+from .grid import READING, Row, report_row
 from .header import NAMING, column_flag
 from .lexicon import LINK_TERMS
 from .routes import Layout, build, counted_in, distinct
@@ -25,9 +26,10 @@ def link_rows(table: Table) -> dict[str, tuple[Row, int]]:
     """The rows of capacities and planning terms, each with the column of its label."""
     found: dict[str, tuple[Row, int]] = {}
     traffic = table.having("load") or table.having("rate")
+    no_labels = table.having("remark", "overflow")
     for row in table.rows:
-        labels = [c for c in sorted(row.cells) if not row.has_number(c)]
-        labels = [c for c in labels if c not in table.having("remark", "overflow")]
+        report_row(row.number)
+        labels = [c for c in sorted(row.cells) if not row.has_number(c) and c not in no_labels]
         heading = table.meanings.heading(row.text(labels[0])) if labels else None
         if heading is None or heading.meaning not in LINK_TERMS:
             continue
@@ -95,16 +97,16 @@ def read_requirements(table: Table, name: str) -> Network:
         raise grid.fault(
             terms["capacity"][0], resources[gap], message + table.flag(resources[gap], "ignore")
         )
-    uses = []
+    uses, position = [], {column: j for j, column in enumerate(resources)}
     for row, route in zip(rows, routes, strict=True):
+        report_row(row.number)
         if traffic.gives_loads and traffic.is_blank(row):
             flag = column_flag(route, "capacity")
             message = f"{route!r} has no load; give it one, or if it is no route say {flag}"
             raise grid.fault(row, (table.having("load") or table.having("rate"))[0], message)
         taken = {
-            j: grid.amount(row, column, f"the {links[j]!r} of {route!r}")
-            for j, column in enumerate(resources)
-            if column in row.cells
+            position[c]: grid.amount(row, c, f"the {links[position[c]]!r} of {route!r}")
+            for c in sorted(row.cells.keys() & position.keys())
         }
         uses.append({j: units for j, units in taken.items() if units})
         if not uses[-1]:
@@ -138,6 +140,7 @@ def _resources(table: Table, label: int, term_rows: list[Row]) -> list[int]:
         if column == label or (heading.stated and heading.meaning != "resource"):
             continue
         is_certain = heading.stated or (has_terms and not _keeps_its_meaning(table, column))
+        report(READING)
         if is_certain or _may_be_resource(table, column, bool(term_rows)):
             resources.append(column)
     for column in [column for column in resources if _sums_the_others(table, column, resources)]:

@@ -11,7 +11,7 @@ from lossopt.io import reading
 from lossopt.io.text import warn
 from lossopt.support import checks
 
-from .grid import Grid, Row
+from .grid import Grid, Row, report_row
 from .header import NAMING, Header, StatedMeanings
 from .vocabulary import key, understand
 
@@ -24,7 +24,18 @@ _NOTE = re.compile(
     "|[^:]{1,30}:( |$)|sources?$"
 )
 _CERTAIN_NOTE = re.compile(r"(?i)\*|(notes?|n\.?b\.?|(data )?sources?|key|caveats?) ?\d?:")
-_SUMS = {"total", "totals", "subtotal", "all", "overall", "combined", "whole", "average", "mean"}
+_SUMS = {
+    "total",
+    "totals",
+    "subtotal",
+    "sum",
+    "all",
+    "overall",
+    "combined",
+    "whole",
+    "average",
+    "mean",
+}
 # A total may have been rounded, or summed from numbers that were.
 _SUM_TOLERANCE = 0.02
 
@@ -50,6 +61,7 @@ class Table(Header):
         rows: list[Row] = []
         self.grid.learn_numbers(self.below, self._figures)
         for row in self.below:
+            report_row(row.number)
             is_copy = all((row.number, column) in self.grid.merged for column in row.cells)
             if is_copy or row.cells == self.header.cells or _target_in(row):
                 continue
@@ -67,8 +79,7 @@ class Table(Header):
 
     def is_text(self, column: int) -> bool:
         """Whether a column holds words alone."""
-        cells = [row for row in self.rows if row.has(column)]
-        return bool(cells) and not any(row.has_number(column) for row in cells)
+        return not self.is_empty(column) and not any(row.has_number(column) for row in self.rows)
 
     def is_empty(self, column: int) -> bool:
         return not any(row.has(column) for row in self.rows)
@@ -96,11 +107,15 @@ class Table(Header):
         with_numbers = {c for row in self.below for c in row.cells if row.has_number(c)}
         return (with_numbers & self.headings.keys() | {*self.having("load")}) - named
 
+    @functools.cached_property
+    def _ends(self) -> list[int]:
+        return self.having("source", "destination")
+
     def _why_no_data(self, row: Row, before: list[Row]) -> str | None:
         first = min(row.cells)
         label = row.text(first)
-        ends = self.having("source", "destination")
-        figures = [column for column in self._figures if row.has_number(column) and column != first]
+        ends = self._ends
+        figures = [c for c in self._figures & row.cells.keys() if row.has_number(c) and c != first]
         joins_nodes = len(ends) > 1 and all(map(row.has, ends))
         if not joins_nodes and self._is_total(row, before):
             return "a total"
@@ -122,10 +137,12 @@ class Table(Header):
     def _is_total(self, row: Row, before: list[Row]) -> bool:
         """ "Total" is one. "Total hip replacement" is one only if its numbers add up."""
         labels = [key(row.text(c)) for c in sorted(row.cells)[:2] if not row.has_number(c)]
+        words = _SUMS.intersection(" ".join(labels).split())
+        if not words:
+            return False
         if any(understand(each).meaning == "total" or each.endswith(" total") for each in labels):
             return True
-        words = _SUMS.intersection(" ".join(labels).split())
-        if not words or len(before) < 2 or not any(map(row.has_number, self._figures)):
+        if len(before) < 2 or not any(map(row.has_number, self._figures)):
             return False
         totals = [skipped.number for skipped, reason in self._skipped if reason != "a note"]
         section = [each for each in before if each.number > max(totals, default=0)]

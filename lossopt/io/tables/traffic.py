@@ -10,7 +10,7 @@ from lossopt.errors import ModelError
 from lossopt.io.text import warn
 
 from . import numbers
-from .grid import Row
+from .grid import Row, report_row
 from .table import Table
 from .time_units import SECONDS, Span, span_of, take_per
 from .vocabulary import Heading, call_noun, key
@@ -79,6 +79,7 @@ class Traffic:
 
     def of(self, row: Row, whose: str) -> Calls:
         """A row's calls. Their load is 0 if the table gives none."""
+        report_row(row.number)
         load, holding = self._load_and_holding(row, whose)
         return Calls(
             load, holding, self._target_of(row, whose), self._revenue_of(row, whose, holding)

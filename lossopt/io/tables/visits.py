@@ -4,7 +4,7 @@ import datetime
 from dataclasses import dataclass
 
 from . import dates
-from .grid import Row
+from .grid import Row, report_row
 from .header import SAMPLE_ROWS
 from .table import Table
 from .time_units import SECONDS
@@ -78,6 +78,7 @@ def read_visits(table: Table) -> list[Visit]:
     outcome = _outcome_column(table)
     visits = []
     for at, row in enumerate(table.rows):
+        report_row(row.number)
         arrival = _moment(table, row, "arrival", columns, order)
         if arrival is None:
             raise grid.fault(row, columns["arrival", "date"], "the arrival is empty")
