@@ -1,6 +1,7 @@
 """One network's plan: search, check independently, and search again until the check holds."""
 
 import dataclasses
+import itertools
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from .constrained import ConstrainedSearch
 
 _MOST_CHECKS = 8
+# Each match of an estimator to a better one takes most of the error that is left.
+_MOST_MATCHES = 4
 # A checked share corrects the estimator only if its standard error is under this part of it.
 _USABLE_NOISE = 0.2
 # The estimator's error shifts as the plan does, so a correction gets a margin, which doubles each
@@ -34,6 +37,7 @@ class Attempt:
 
     def __init__(self, problem: Problem, settings: Settings, run: Runner) -> None:
         self._whole, self._settings, self._run = problem, settings, run
+        self._turns = itertools.count()
         goal, start = problem.goal, problem.capacity(problem.safe_rule())
         if not problem.affords(least := problem.cost(problem.low)):
             bought = (problem.low > 0)[problem.ladder_of]
@@ -57,7 +61,8 @@ class Attempt:
                 self._search, settings.constraint_functions
             )
             self._search = self._constrained
-        self._rungs = self._search.run(self._search.problem.rungs_for(start))
+        self._is_rough = estimators.is_rough_choice(settings.method, method, problem.network)
+        self._rungs = self._searched(self._search.problem.rungs_for(start))
         self.merit = self._search.merit(self._rungs)
 
     def finish(self) -> Plan:
@@ -82,21 +87,30 @@ class Attempt:
             search.rules.settle(found.capacity)
         return found
 
+    def _searched(self, rungs: Ints) -> Ints:
+        search = self._search
+        is_steady = self._is_rough and search.estimates.method.name != "simulate"
+        if search.problem.network.profile is None or not is_steady:
+            return search.run(rungs)
+        for turn in range(_MOST_MATCHES):
+            search.estimates.match_at(search.problem.capacity(rungs))
+            before, rungs = rungs, search.run(rungs, afresh=not turn)
+            if np.array_equal(before, rungs):
+                break
+        return rungs
+
     def _settled(self) -> tuple[Ints, Verdict, list[str]]:
         search, rungs, name = self._search, self._rungs, self._search.estimates.method.name
-        verdict = self._check(rungs, 0)
-        is_rough = estimators.is_rough_choice(
-            self._settings.method, search.estimates.method, self._whole.network
-        )
-        if is_rough and self._settings.tighten and search.is_one_count and not self._constrained:
-            return *self._counted_by_checks(rungs, verdict), []
-        if is_rough and self._settings.tighten:
+        verdict = self._check(rungs)
+        if self._is_rough and self._settings.tighten:
+            if search.is_one_count and not self._constrained:
+                return *self._counted_by_checks(rungs, verdict), []
             rungs, verdict = self._recalibrated(rungs, verdict)
         notes: list[str] = []
         for turn in range(_MOST_CHECKS):
             if turn:
                 rungs = search.run(rungs, afresh=False)
-                verdict = self._check(rungs, turn + 1)
+                verdict = self._check(rungs)
             # The estimator may be too gloomy, so the check decides whether the limits are at fault.
             if verdict.status == "missed" and not search.merit(rungs).is_feasible:
                 conflict = self._constrained and self._constrained.conflict()
@@ -114,8 +128,8 @@ class Attempt:
             "its target in the check; use a better method, or tighten=False to see it as it is"
         )
 
-    def _check(self, rungs: Ints, turn: int) -> Verdict:
-        problem, seed = self._search.problem, self._settings.seed
+    def _check(self, rungs: Ints) -> Verdict:
+        problem, seed, turn = self._search.problem, self._settings.seed, next(self._turns)
         return Verdict(problem.cases, problem.goal, problem.capacity(rungs), seed, self._run, turn)
 
     def _counted_by_checks(self, rungs: Ints, verdict: Verdict) -> tuple[Ints, Verdict]:
@@ -124,7 +138,7 @@ class Attempt:
 
         def is_enough(rung: int) -> bool:
             if rung not in tried:
-                tried[rung] = self._check(np.array([rung]), len(tried))
+                tried[rung] = self._check(np.array([rung]))
             return tried[rung].worst_ratio <= 1
 
         least = least_enough(is_enough, int(rungs[0]), problem.low[0], problem.high[0])
@@ -133,20 +147,24 @@ class Attempt:
         return np.array([least]), tried[least]
 
     def _recalibrated(self, rungs: Ints, verdict: Verdict) -> tuple[Ints, Verdict]:
-        """Match the estimator to the check, and take the plan that follows unless it is worse."""
-        search = self._search
-        ratio = self._checked_over_estimated(rungs, verdict)
-        search.estimates.correction = np.where(ratio > 0, ratio, 1.0).clip(max=_MOST_CORRECTION)
-        again = search.run(rungs, afresh=False)
-        if np.array_equal(again, rungs):
-            return rungs, verdict
-        second = self._check(again, 1)
-        was_fine = verdict.status != "missed"
-        is_worse = second.status == "missed" or (verdict.status, second.status) == (
-            "met",
-            "unconfirmed",
-        )
-        return (rungs, verdict) if was_fine and is_worse else (again, second)
+        """Match the estimator to the check and search again, keeping the best plan that passes."""
+        search, problem = self._search, self._search.problem
+        tried = {rungs.tobytes(): (rungs, verdict)}
+        # A simulation takes long, and a second match would mostly chase its noise.
+        for _ in range(1 if verdict.stderr.any() else _MOST_MATCHES):
+            ratio = self._checked_over_estimated(rungs, verdict)
+            search.estimates.correction = np.where(ratio > 0, ratio, 1.0).clip(max=_MOST_CORRECTION)
+            rungs = search.run(rungs, afresh=False)
+            if rungs.tobytes() in tried:
+                break
+            verdict = self._check(rungs)
+            tried[rungs.tobytes()] = rungs, verdict
+
+        def rank(pair: tuple[Ints, Verdict]) -> tuple[bool, float]:
+            return pair[1].status != "met", problem.value(problem.cost(pair[0]), pair[1].shares)
+
+        passed = [pair for pair in tried.values() if pair[1].status != "missed"]
+        return min(passed, key=rank) if passed else tried[rungs.tobytes()]
 
     def _tighten(self, rungs: Ints, verdict: Verdict, turn: int) -> None:
         estimates = self._search.estimates
@@ -162,7 +180,7 @@ class Attempt:
         """For each share, a little on the safe side; 0 where the check is too noisy to tell."""
         is_usable = verdict.stderr < _USABLE_NOISE * verdict.shares
         seen = np.where(is_usable, verdict.shares + verdict.stderr / 2, 0.0)
-        estimate = self._search.estimates.raw(self._search.problem.capacity(rungs))
+        estimate = self._search.estimates.uncorrected(self._search.problem.capacity(rungs))
         return seen / np.maximum(estimate, 1e-300)
 
     def _over_budget(self, cheapest: Plan) -> InfeasibleError:

@@ -1,5 +1,6 @@
 """The situations that a plan must hold in, each with its links seen one at a time."""
 
+import collections
 import dataclasses
 import functools
 import math
@@ -23,21 +24,20 @@ CLOSED = 30.0  # -log(acceptance) of a call that never fits
 # tables only steer the search, and this many cells put a size within 1% of its own.
 _CELLS_A_CALL = 48
 _MOST_EXACT_CELLS = 4096
+_MOMENTS = 3  # of a profile that stand in for it: a morning, an evening and a night peak, say
 
 
 @dataclass(frozen=True)
 class Case:
     """A network whose capacities are yet to come, with the links that are `down`.
 
-    `counts` is False for the routes that the failure disconnects. A case that `repeats` another
-    under a second name has no weight in a mean over the cases.
+    `counts` is False for the routes that the failure disconnects.
     """
 
     name: str
     network: Network
     counts: Bools
     down: tuple[int, ...] = ()
-    repeats: bool = False
 
     def at(self, capacity: Floats) -> Network:
         return self.network.replace(capacity=self._working(capacity))
@@ -62,19 +62,17 @@ class Case:
 def find_cases(network: Network) -> list[Case]:
     """The network's own load and each scenario, and then the same under each failure."""
     inputs = network.plan_inputs
-    loads = {BASE: network.load} | (inputs.scenarios or {})
-    named_again = sum(np.array_equal(load, loads[BASE]) for load in loads.values()) > 1
-    repeats = {name: named_again and name == BASE for name in loads}
+    loads = inputs.scenarios or {}
+    # Read from several files, a network's own load is that of the first, under its name.
+    if not np.array_equal(next(iter(loads.values()), ()), network.load):
+        loads = {BASE: network.load} | loads
     every = np.ones(network.n_routes, np.bool_)
-    cases = [
-        Case(name, network.replace(load=load), every, (), repeats[name])
-        for name, load in loads.items()
-    ]
+    cases = [Case(name, network.replace(load=load), every) for name, load in loads.items()]
     for j, down in failures(network).items() if inputs.failures else ():
         failed, cut = without_link(network, j)
         for name, load in loads.items():
             title = failure_name(name, network.link_names[j])
-            cases.append(Case(title, failed.replace(load=load * ~cut), ~cut, down, repeats[name]))
+            cases.append(Case(title, failed.replace(load=load * ~cut), ~cut, down))
     return cases
 
 
@@ -120,7 +118,7 @@ class LinkView:
             raise TooLargeError(
                 f"a link with calls of several sizes may have {MOST_CELLS:,} units at most"
             )
-        self.load = _busiest_load(network)
+        self.load = _loads_by_period(network).max(axis=0)
         self.offered = self.by_class(self.load[self.route])
         self._peakedness = _link_peakedness(network)
 
@@ -138,21 +136,28 @@ class LinkView:
         return _exponents(self.first, self.size, offered, self._peakedness, cells)
 
 
-def _busiest_load(network: Network) -> Floats:
-    """By route, the most calls that a profile would keep in progress with unlimited capacity."""
+def _loads_by_period(network: Network) -> Floats:
+    """Periods by routes: the calls in progress at each period's end, with unlimited capacity."""
     if network.profile is None:
-        return network.load
+        return network.load[None]
     factors = network.profile.by_route(network.n_routes)
     kept = np.exp(-network.profile.step / network.holding)  # of the calls, through one period
-    level = factors[0]
+    levels = [factors[0]]
     if network.profile.repeat:  # start at the level that a whole cycle returns to
-        ages = np.arange(len(factors))[::-1, None]
-        level = (factors * kept**ages).sum(axis=0) / (kept**ages).sum(axis=0)
-    peak = level
+        weights = kept ** np.arange(len(factors))[::-1, None]
+        levels = [(factors * weights).sum(axis=0) / weights.sum(axis=0)]
     for factor in factors:
-        level = factor + (level - factor) * kept
-        peak = np.maximum(peak, level)
-    return network.load * peak
+        levels.append(factor + (levels[-1] - factor) * kept)
+    return network.load * np.array(levels)
+
+
+def busiest_moments(network: Network) -> list[Network]:
+    """Steady networks with the loads at which a profile makes the most links busiest."""
+    loads = _loads_by_period(network)
+    if network.sources is not None:  # they cannot offer a whole Erlang each
+        loads = np.minimum(loads, np.maximum(0.99 * network.sources, network.load))
+    peaks = collections.Counter((network.usage @ loads.T).argmax(axis=1).tolist())
+    return [network.replace(profile=None, load=loads[p]) for p, _ in peaks.most_common(_MOMENTS)]
 
 
 def _link_peakedness(network: Network) -> Floats:

@@ -1,9 +1,10 @@
 """The estimator that a plan is optimised against."""
 
 import contextlib
+import dataclasses
 import functools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -19,8 +20,8 @@ from lossopt.support.arrays import Floats
 from lossopt.support.progress import within
 from lossopt.support.workers import Runner, in_order
 
-from .cases import Case
-from .goal import Goal
+from .cases import Case, busiest_moments
+from .goal import DIVERTED, Goal
 
 # About 20 ms of a Markov chain. The approximations for such networks are rough, so it is worth
 # more than a sum of the product form is.
@@ -87,24 +88,52 @@ class Estimates:
         self, cases: Sequence[Case], goal: Goal, method: Method, seed: int, run: Runner
     ) -> None:
         self.method, self._cases, self._run = method, cases, run
-        self._shares = functools.partial(_shares, method, goal, seed)
-        self._known: dict[tuple[float, bytes], Floats] = {}
+        self._own = functools.partial(_shares, method, goal, seed)
+        self._stand_in = functools.partial(_shares_when_busiest, method, goal, seed)
+        self._known: dict[tuple[object, float, bytes], Floats] = {}
+        self._to_match: Floats | None = None
         self.correction: Floats = np.ones(())
 
-    def knows(self, capacity: Floats) -> bool:
-        return (1.0, capacity.tobytes()) in self._known
+    def match_at(self, capacity: Floats) -> None:
+        """From now on solve only a profile's busiest moments, scaled to be right at this capacity.
 
-    def raw(self, capacity: Floats, factor: float = 1.0) -> Floats:
-        """With every load multiplied by `factor`."""
-        if (key := (factor, capacity.tobytes())) not in self._known:
+        A steady method takes some twenty solves for a week, and hundreds for a week of hours.
+        """
+        tiny = 1e-200  # where neither sees a loss, they agree
+        own, quick = self.own(capacity), self._found(self._stand_in, capacity, 1.0)
+        self._to_match = (own + tiny) / (quick + tiny)
+
+    def knows(self, capacity: Floats) -> bool:
+        solver = self._own if self._to_match is None else self._stand_in
+        return (solver, 1.0, capacity.tobytes()) in self._known
+
+    def own(self, capacity: Floats, factor: float = 1.0) -> Floats:
+        """The estimator's own answer, with every load multiplied by `factor`."""
+        return self._found(self._own, capacity, factor)
+
+    def uncorrected(self, capacity: Floats, factor: float = 1.0) -> Floats:
+        if self._to_match is None:
+            return self.own(capacity, factor)
+        return self._found(self._stand_in, capacity, factor) * self._to_match
+
+    def corrected(self, capacity: Floats, factor: float = 1.0) -> Floats:
+        return np.minimum(self.uncorrected(capacity, factor) * self.correction, 1.0)
+
+    def _found(
+        self, solver: Callable[[Network], Floats], capacity: Floats, factor: float
+    ) -> Floats:
+        if (key := (solver, factor, capacity.tobytes())) not in self._known:
             cases = (case if factor == 1 else case.scaled(factor) for case in self._cases)
             networks = (case.bare_at(capacity) for case in cases)
             with within("Searching for capacities" if factor == 1 else "Scaling the load"):
-                self._known[key] = np.vstack(in_order(self._run, self._shares, networks))
+                self._known[key] = np.vstack(in_order(self._run, solver, networks))
         return self._known[key]
 
-    def corrected(self, capacity: Floats, factor: float = 1.0) -> Floats:
-        return np.minimum(self.raw(capacity, factor) * self.correction, 1.0)
+
+def _shares_when_busiest(method: Method, goal: Goal, seed: int, network: Network) -> Floats:
+    steady = dataclasses.replace(goal, every_period=False)
+    worst = np.max([_shares(method, steady, seed, each) for each in busiest_moments(network)], 0)
+    return np.array([worst[-1 if row == DIVERTED else 0] for row in goal.row_names(network)])
 
 
 def _shares(method: Method, goal: Goal, seed: int, network: Network) -> Floats:

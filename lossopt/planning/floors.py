@@ -1,34 +1,41 @@
 """A cost that no plan with these paths can undercut, whatever the estimator says.
 
-Two facts are used, for each case. By Little's law a link must hold the mean units of the calls
-that it has to carry. And Poisson calls of at least s units share at most C / s places, which carry
-the most if every call is admitted; so between them they lose at least Erlang's B(load, C / s).
+Three facts are used, for each case. By Little's law a link must hold the mean units of the calls
+that it has to carry. If Y units would be in use were no call refused, then on average at least
+E(Y - C)+ units' worth are refused. And Poisson calls of at least s units share at most C / s
+places, which carry the most if every call is admitted, so they lose at least B(load, C / s).
 """
 
 import numpy as np
 
 from lossopt.link import servers_for
 from lossopt.model.network import Network
+from lossopt.numerics.units import calls_that_fit
 from lossopt.support.arrays import Bools, Floats
 
+from .cases import LinkView
 from .problem import Problem
 
 # Rounding in a sum must never lift a floor past a whole module.
 _SAFETY = 1 - 1e-9
 # A link's calls are grouped by this many of their sizes, and as many of their targets, at most.
 _MOST_GROUPS = 8
+_MOST_CELLS = 4096  # of the law of Y
+_FOURIER_ERROR = 1e-10  # far more than a transform of that length loses
 
 
 def least_capacity(problem: Problem) -> Floats:
     """By link, a capacity that any plan which meets the targets must have."""
     needs = np.zeros(problem.network.n_links)
-    for case, limits in zip(problem.cases, _overall_limits(problem), strict=True):
-        network = case.network
+    for view, limits in zip(problem.views, _overall_limits(problem), strict=True):
+        network = view.case.network
         may_lose, may_lose_in_all = limits[:-1].clip(max=1), _erlangs(network, limits[-1])
         # What a route may lose or send elsewhere, its first path need not carry.
         diverted = 1.0 if problem.goal.max_diverted is None else problem.goal.max_diverted
         may_leave = np.minimum(may_lose + np.where(_has_alternates(network), diverted, 0), 1)
         needs = np.maximum(needs, network.usage @ _carried(network, may_leave))
+        if _is_poisson_for_ever(network):
+            needs = np.maximum(needs, _by_excess(view, problem.ample, may_leave, may_lose_in_all))
         if _obeys_erlang(network):
             stays = ~_has_alternates(network)
             for limit, in_all, among in (
@@ -60,7 +67,7 @@ def _overall_limits(problem: Problem) -> Floats:
 
 
 def _erlangs(network: Network, share: float) -> float:
-    return share * network.load.sum() if share < 1 else np.inf
+    return share * network.mean_load.sum() if share < 1 else np.inf
 
 
 def _has_alternates(network: Network) -> Bools:
@@ -76,6 +83,35 @@ def _carried(network: Network, loss: Floats) -> Floats:
     slope = network.arrival_slope
     kept = (1 - slope) * (1 - loss) / (1 - slope * (1 - loss))
     return network.mean_load * kept
+
+
+def _is_poisson_for_ever(network: Network) -> bool:
+    """Under a repeating profile E(Y - C)+ is convex in the load, so its mean load will do."""
+    return not network.arrival_slope.any() and (network.profile is None or network.profile.repeat)
+
+
+def _by_excess(view: LinkView, ample: Floats, may_lose: Floats, in_all: float) -> Floats:
+    """The least C at which E(Y - C)+ is within what a link's calls may lose."""
+    network = view.case.network
+    by_link, needs = network.usage.tocsr(), np.zeros(network.n_links)
+    is_plain = _obeys_erlang(network) and network.routing is None
+    for j in np.flatnonzero(np.diff(view.first) > int(is_plain)):  # else Erlang's bound is higher
+        at = slice(by_link.indptr[j], by_link.indptr[j + 1])
+        sizes, routes = by_link.data[at], by_link.indices[at]
+        load = network.mean_load[routes]
+        allowed = (sizes * load) @ may_lose[routes]
+        if network.routing is None:
+            allowed = min(allowed, in_all * sizes.max())
+        # Sizes are rounded down, and mass beyond the last cell wraps round: both only lower Y.
+        cell = max(view.unit[j], ample[j] / _MOST_CELLS)
+        count = int(ample[j] / cell) + 2
+        rates = np.bincount(calls_that_fit(sizes, cell).astype(np.int64) % count, load, count)
+        law = np.fft.irfft(np.exp(np.fft.rfft(rates) - load.sum()), count)
+        above = np.cumsum(law[:0:-1])  # P(Y > k cells), from the top down
+        excess = np.maximum.accumulate(np.cumsum(above)) * cell
+        levels = cell * np.arange(count - 2, -1, -1)
+        needs[j] = np.interp(allowed + _FOURIER_ERROR * ample[j], excess, levels)
+    return needs
 
 
 def _obeys_erlang(network: Network) -> bool:

@@ -10,7 +10,7 @@ from lossopt.model.plan_terms import DEFAULT_TARGET, objective_of
 from lossopt.model.result import Result
 from lossopt.support.arrays import Bools, Floats
 
-OVERALL, DIVERTED = "", "diverted"
+OVERALL, DIVERTED = "(overall)", "(diverted)"  # rows, beside those that periods name
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +20,37 @@ _MOST_ENTRIES = 10**7  # of the table of moves by rows that is held at once
 _SAFE_LEVEL = 0.8
 
 
-def radius_for(n_ladders: int) -> int:
-    return int(np.abs(_moves(n_ladders)[1]).max())
+class Moves(NamedTuple):
+    """A row for each move: the ladders that it changes, and by how many rungs."""
+
+    ladders: Ints
+    steps: Ints
+
+    @staticmethod
+    @functools.lru_cache(8)
+    def of(n_ladders: int, *, in_a_box: bool) -> "Moves":
+        """Every plan in a box if that is asked for and small enough; else pairs, or single ones."""
+        radius = min(int((_MOST_IN_BOX ** (1 / n_ladders) - 1) / 2), _MOST_RADIUS)
+        every = np.arange(n_ladders)
+        if radius and in_a_box:
+            steps = np.indices([2 * radius + 1] * n_ladders).reshape(n_ladders, -1).T - radius
+            steps = steps[steps.any(axis=1)]
+            return Moves(np.broadcast_to(every, steps.shape), steps)
+        if n_ladders > MOST_FOR_PAIRS:
+            return Moves(np.tile(every, 2)[:, None], np.repeat([1, -1], n_ladders)[:, None])
+        singles = [(j, j, step, 0) for j in every for step in (1, -1, 2, -2)]
+        trades = [(1, -1), (-1, 1), (2, -1), (-1, 2), (1, -2), (-2, 1), (1, 1), (-1, -1)]
+        pairs = itertools.product(itertools.combinations(every, 2), trades)
+        table = np.array([*singles, *((*pair, *steps) for pair, steps in pairs)])
+        return Moves(table[:, :2], table[:, 2:])
 
 
-def promising(problem: Problem, model: Surrogate, feasible: bool, doubt: float) -> Iterator[Ints]:
+def promising(
+    moves: Moves, problem: Problem, model: Surrogate, feasible: bool, doubt: float
+) -> Iterator[Ints]:
     """From a feasible plan, only moves that save, and that take no row to `doubt` or above."""
     centre = model.rungs[:, model.middle]
-    ladders, steps = _moves(len(centre))
+    ladders, steps = moves
     within = (model.rungs[ladders, model.middle + steps] - centre[ladders] == steps).all(axis=1)
     ladders, steps = ladders[within], steps[within]
     if not len(steps):
@@ -65,20 +89,3 @@ def together(model: Surrogate, plans: Iterable[Ints], doubt: float) -> Ints:
             level[rows] += change
             rungs[j] = plan[j]
     return rungs
-
-
-@functools.lru_cache(8)
-def _moves(n_ladders: int) -> tuple[Ints, Ints]:
-    """A row for each move: the ladders that it changes, and by how many rungs."""
-    radius = min(int((_MOST_IN_BOX ** (1 / n_ladders) - 1) / 2), _MOST_RADIUS)
-    every = np.arange(n_ladders)
-    if radius:
-        steps = np.indices([2 * radius + 1] * n_ladders).reshape(n_ladders, -1).T - radius
-        steps = steps[steps.any(axis=1)]
-        return np.broadcast_to(every, steps.shape), steps
-    if n_ladders > MOST_FOR_PAIRS:
-        return np.tile(every, 2)[:, None], np.repeat([1, -1], n_ladders)[:, None]
-    singles = [(j, j, step, 0) for j in every for step in (1, -1, 2, -2)]
-    pairs = itertools.product(itertools.combinations(every, 2), itertools.product((1, -1), (1, -1)))
-    table = np.array([*singles, *((*pair, *steps) for pair, steps in pairs)])
-    return table[:, :2], table[:, 2:]

@@ -48,7 +48,6 @@ class Problem:
         self.limits = np.vstack([self.goal.limits(case.network, case.counts) for case in cases])
         self.case_of = np.repeat(np.arange(len(cases)), len(self.loads) // len(cases))
         self.overall = np.searchsorted(self.case_of, np.arange(len(cases)))
-        self._weights = share_of_total(np.array([float(not case.repeats) for case in cases]))
         self._slopes = np.array([case.network.arrival_slope for case in cases])
 
         self.rule_target = self.goal.route_target(network.n_routes)
@@ -149,13 +148,13 @@ class Problem:
         """By case and route: what the loss of all its calls would add to the objective."""
         loads = self.loads[self.overall]
         each = share_of_total(loads) if self.goal.revenue is None else loads * self.goal.revenue
-        return each * self._weights[:, None]
+        return each / len(self.cases)
 
     def lost(self, shares: Floats) -> float:
         """Lost revenue, or without revenues the mean loss, averaged over the cases."""
         overall = shares[self.overall]
         if self.goal.revenue is None:
-            return float(self._weights @ overall[:, -1])
+            return float(overall[:, -1].mean())
         # Under bursts or finite sources, the share of the load that goes uncarried is not the
         # share of the calls.
         loss = overall[:, :-1]

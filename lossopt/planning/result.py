@@ -8,6 +8,7 @@ import numpy as np
 
 from lossopt.model.network import Network
 from lossopt.model.plan_fit import Fit
+from lossopt.model.plan_inputs import BASE
 from lossopt.model.plan_terms import is_priced
 from lossopt.model.result import Result
 from lossopt.support.arrays import Floats
@@ -17,6 +18,15 @@ from .goal import Goal
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class ByScenario(dict[str, Result]):
+    """The first is at the network's own load. "base" finds it even where it has another name."""
+
+    def __missing__(self, name: str) -> Result:
+        if name != BASE:
+            raise KeyError(name)
+        return next(iter(self.values()))
 
 
 @public("lossopt")

@@ -23,6 +23,7 @@ _LINK_LIKE = ("exact", "correlated", "knapsack", "random-field")
 _MOST_FOR_DIFFERENCES = 24
 # The last polish may ask about this many entries of the usage matrix for each gain, within bounds.
 _POLISH_WORK, _LEAST_TRIES, _MOST_TRIES = 4e4, 4, 150
+_TRIES_A_LADDER = 4
 _TRIFLE = 1e-5  # a relative gain that is not worth waiting for; more with many ladders
 
 # The surrogate spans this many steps each way: the wide span while it is trusted.
@@ -58,8 +59,13 @@ class Search:
         ) and problem.goal.objective == "cost"
         # A simulation's differences are mostly noise.
         self._uses_differences = (
-            unlike_links and method != "simulate" and len(problem.ladders) <= _MOST_FOR_DIFFERENCES
+            bool(features_of(network) & {"routing", "continuity"})
+            and method != "simulate"
+            and len(problem.ladders) <= _MOST_FOR_DIFFERENCES
         )
+        if self._uses_differences:  # it ranks neighbours well, and its solves are dear
+            self._tries = min(self._tries, _TRIES_A_LADDER * len(problem.ladders))
+        self._moves = moves.Moves.of(len(problem.ladders), in_a_box=not self._uses_differences)
 
     def shares(self, rungs: Ints) -> Floats:
         return self.estimates.corrected(self.problem.capacity(rungs))
@@ -204,11 +210,11 @@ class Search:
     def _improve(self) -> bool:
         """Ask the estimator about the neighbours that the surrogate thinks most promising."""
         problem, merit = self.problem, self.merit(self.best)
-        radius = moves.radius_for(len(self.best))
+        radius = int(np.abs(self._moves.steps).max())
         table = self.best[:, None] + np.arange(-radius, radius + 1)
         model = self._surrogate_on(table.clip(problem.low[:, None], problem.high[:, None]))
         promising = functools.partial(
-            moves.promising, problem, model, merit.is_feasible, self._doubt()
+            moves.promising, self._moves, problem, model, merit.is_feasible, self._doubt()
         )
         if merit.is_feasible and len(self.best) > moves.MOST_FOR_PAIRS:
             many = moves.together(model, promising(), self._doubt())
@@ -219,7 +225,20 @@ class Search:
             for plan in self.allowed(promising())
             if not self.estimates.knows(problem.capacity(plan)) or self.merit(plan) < merit
         )
-        return any(map(self.offer, itertools.islice(untried, self._tries)))
+        before = self.best
+        if not any(map(self.offer, itertools.islice(untried, self._tries))):
+            return False
+        if self._uses_differences:  # wards that share patients trade beds along a long valley
+            self._go_on(self.best - before)
+        return True
+
+    def _go_on(self, move: Ints) -> None:
+        """Repeat a move that gained, twice as far each time."""
+        while True:
+            further = (self.best + move).clip(self.problem.low, self.problem.high)
+            if not any(map(self.offer, self.allowed([further]))):
+                return
+            move = 2 * move
 
     def _improve_at_once(self, rungs: Ints) -> bool:
         """Try many moves in one solve. Undo those on routes that then miss, and try again."""

@@ -10,6 +10,7 @@ import numpy as np
 from lossopt.errors import InfeasibleError, LossoptWarning, ModelError
 from lossopt.model.network import Network, capacity_of
 from lossopt.model.plan_inputs import one_target
+from lossopt.model.plan_terms import is_priced
 from lossopt.solving.methods import MethodLike
 from lossopt.support import checks
 from lossopt.support.arrays import Amount, Floats, PerItem
@@ -83,7 +84,8 @@ def frontier(
     if any(row.get("profit") is not None for row in rows):
         columns.insert(-1, "profit")
     frame = pd.DataFrame(rows, columns=columns)
-    frame.attrs["capacity"] = capacities
+    priced = is_priced(modes.accept(network, options)[0].plan_inputs)
+    frame.attrs.update(capacity=capacities, priced=priced)
     return frame
 
 
@@ -137,7 +139,7 @@ def headroom(
         for turn in range(_MOST_CHECKS if is_checked and math.isfinite(factor) else 0):
             scaled = [case.scaled(factor) for case in cases]
             verdict = Verdict(scaled, goal, capacity, settings.seed, run, turn)
-            seen, estimate = verdict.shares, estimates.raw(capacity, factor)
+            seen, estimate = verdict.shares, estimates.own(capacity, factor)
             is_usable = (seen > 0) & (estimate > 0)
             estimates.correction = np.divide(
                 seen, estimate, out=np.ones_like(seen), where=is_usable

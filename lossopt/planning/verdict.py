@@ -15,7 +15,7 @@ from .cases import Case, disconnected, disconnection_note
 from .check import Question, check_all, is_estimate
 from .goal import DIVERTED, OVERALL, Goal
 from .problem import Problem
-from .result import Plan
+from .result import ByScenario, Plan
 from .search import Search
 
 # About half a minute of sampling for one case. Many cases get less each, down to the least.
@@ -92,9 +92,11 @@ def checked_plan(search: Search, rungs: Ints, verdict: Verdict, notes: Iterable[
         profit=float(profit) if goal.objective == "profit" else None,
         lost_revenue=lost if goal.objective == "loss" and goal.revenue is not None else None,
         estimator=search.estimates.method.name,
-        estimate=search.estimates.raw(capacity)[0, :-1],
+        estimate=search.estimates.own(capacity)[0, :-1],
         result=verdict.results[0],
-        results={case.name: r for case, r in zip(problem.cases, verdict.results, strict=True)},
+        results=ByScenario(
+            zip((case.name for case in problem.cases), verdict.results, strict=True)
+        ),
         binding=_binding(search, rungs),
         disconnected=cut,
         status=verdict.status,

@@ -1,8 +1,10 @@
+import functools
 import itertools
 
 import networkx as nx
 import numpy as np
 import pytest
+from scipy import stats
 
 import lossopt
 from lossopt import (
@@ -27,6 +29,7 @@ def test_least_cost_matches_exhaustive_search(seed):
     found = plan(net, target, cost)
     assert (losses[tuple(found.capacity.astype(int))] <= target).all()
     assert found.cost == pytest.approx(costs[(losses <= target).all(axis=-1)].min())
+    assert 0.5 * found.cost < found.lower_bound <= found.cost + 1e-9
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -34,13 +37,17 @@ def test_the_other_objectives_match_exhaustive_search(seed):
     rng, net, cost, losses, costs = small_case(seed)
     mean, revenue = losses @ net.load / net.load.sum(), rng.uniform(20, 80, net.n_routes)
     cheapest = costs[mean <= 0.03].min()
-    assert plan(net, cost=cost, mean_target=0.03).cost == pytest.approx(cheapest)
+    found = plan(net, cost=cost, mean_target=0.03)
+    assert found.lower_bound - 1e-9 <= found.cost == pytest.approx(cheapest)
     found = plan(net, cost=cost, budget=0.7 * cheapest)
     assert found.result.mean_loss == pytest.approx(
         mean[costs <= 0.7 * cheapest * (1 + 1e-12)].min()
     )
     best = ((1 - losses) @ (net.load * revenue) - costs).max()
     assert plan(net, cost=cost, revenue=revenue).profit == pytest.approx(best)
+    found = plan(net, cost=cost, revenue=revenue, budget=0.7 * cheapest, objective="loss")
+    least = (losses @ (net.load * revenue))[costs <= 0.7 * cheapest * (1 + 1e-12)].min()
+    assert found.lost_revenue == pytest.approx(least)
 
 
 def test_modules_set_up_costs_and_installed_capacity_match_exhaustive_search():
@@ -88,7 +95,11 @@ def test_people_are_whole_though_jobs_take_fractions():
 def test_a_sampled_check_confirms_a_larger_network():
     net = graphs.full_mesh(6, None, 20, 5)
     found = plan(net, 0.02)
-    assert (found.estimator, found.result.method, found.status) == ("correlated", "gibbs", "met")
+    assert (found.estimator, found.result.method, found.status) == (
+        "correlated",
+        "insertion",
+        "met",
+    )
     assert found.baseline_cost == lossopt.servers_for(60, 1 - 0.98**0.5) * 15 >= found.cost
     assert solve(found.network, "gibbs", seed=7, tolerance=0.005).loss.max() < 0.021
     np.testing.assert_array_equal(plan(net, 0.02).capacity, found.capacity)
@@ -184,6 +195,74 @@ def test_headroom_is_where_the_first_target_breaks():
 def test_a_plan_that_only_an_estimate_can_check_is_unconfirmed(monkeypatch):
     monkeypatch.setattr("lossopt.product_form.poisson_tables.MOST_ENTRIES", 10)
     net = graphs.full_mesh(6, 1, 80, 2)
-    with pytest.warns(LossoptWarning, match="too large to sample"):
+    with pytest.warns(LossoptWarning) as warned:
         found = plan(net, 0.01)
+    assert "too large to sample" in str(warned[-1].message)
     assert (found.status, found.meets_targets) == ("unconfirmed", False)
+
+
+def test_the_floor_is_erlangs_table_on_separate_links():
+    found = plan(Network(np.diag([1, 3]), None, [10, 20]), [0.01, 0.05], cost=[2, 1], module=[1, 4])
+    assert found.lower_bound == found.cost == 2 * 18 + 80
+    assert found.gap == 0
+
+
+def test_the_floor_counts_the_variance_of_calls_of_several_sizes():
+    # Y = N1 + 4 N2. The floor is the least C with E(Y - C)+ within 1% of the mean, 80 units.
+    ones, fours = np.meshgrid(np.arange(120), np.arange(60))
+    chance, y = stats.poisson.pmf(ones, 40) * stats.poisson.pmf(fours, 10), ones + 4 * fours
+    least = next(c for c in range(200) if (chance * (y - c).clip(0)).sum() <= 0.8)
+    assert plan(Network([[1, 4]], None, [40, 10]), 0.01).lower_bound == least > 90
+
+
+def test_a_duplex_pair_gets_one_capacity_and_is_paid_for_once():
+    net = Network(np.eye(3), None, [5, 12, 3], duplex=[(0, 1)])
+    found = plan(net, cost={"link 1": 2}, installed={"link 0": 4})
+    assert found.capacity.tolist() == [20, 20, 8]
+    assert found.link_cost.tolist() == [2 * 16, 0, 8]
+    with pytest.raises(ModelError, match="duplex pair"):
+        plan(net, cost=[1, 2, 1])
+
+
+def test_the_first_of_several_demand_files_is_not_planned_for_twice():
+    found = plan(Network(np.eye(2), None, [9, 1]), scenarios={"monday": [9, 1], "friday": [1, 9]})
+    assert list(found.results) == list(found.binding) == ["monday", "friday"]
+    assert found.results["base"] is found.result
+
+
+@functools.cache
+def plans_in_units(money, size):
+    net = Network(np.array([[1, 0, 2], [1, 1, 0], [0, 3, 1]]) * size, None, [6, 2, 3])
+    terms = {"cost": np.array([2, 3, 1.5]) * money / size, "module": size, "setup_cost": money}
+    return [
+        plan(net, 0.05, **terms),
+        plan(net, 0.05, **terms, constraints=f"link 2 >= link 1 + {5 * size}"),
+        plan(net, budget=90 * money, **terms),
+        plan(net, revenue=30 * money, **terms),
+    ]
+
+
+@pytest.mark.parametrize(("money", "size"), [(1e-9, 64_000), (3e9, 1e-3)])
+def test_units_never_change_a_plan(money, size):
+    for usual, other in zip(plans_in_units(1, 1), plans_in_units(money, size), strict=True):
+        np.testing.assert_allclose(other.capacity / size, usual.capacity)
+        assert other.lower_bound / money == pytest.approx(usual.lower_bound)
+
+
+def test_progress_never_runs_backwards():
+    heard = {}
+    with lossopt.progress(lambda task, done: heard.setdefault(task, []).append(done or 0)):
+        plan(graphs.full_mesh(6, None, 20, 5), 0.02, scenarios=[1.1, 1.2])
+    assert heard["Checking the plan"][-1] == 1
+    assert all(shares == sorted(shares) for shares in heard.values())
+
+
+def test_a_long_line_reaches_its_floor():
+    usage = np.hstack([np.eye(300), (np.eye(300) + np.eye(300, k=-1))[:, :-1]])
+    found = plan(Network(usage, None, 2.0))
+    assert (found.estimator, found.status, found.gap) == ("correlated", "met", 0)
+
+
+def test_an_estimator_may_come_with_its_options():
+    found = plan(TWO, 0.05, method=("erlang", {"solver": "substitution"}))
+    assert (found.estimator, found.status) == ("erlang (solver=substitution)", "met")
