@@ -83,7 +83,9 @@ def study(subject: Network | Plan, method: MethodLike, seed: int, **options: Any
         raise ModelError("a report is of a Network or a Plan; give `result.network`")
 
     def today(network: Network, terms: PlanInputs) -> dict[str, Result]:
-        network = network.replace(plan_inputs=terms)
+        # As for a plan, a scenario named like the base load takes its place.
+        load = (terms.scenarios or {}).get(BASE, network.load)
+        network = network.replace(load=load, plan_inputs=terms)
         return solve_scenarios(network, lambda each: chosen(each, seed=seed))
 
     if isinstance(subject, Plan):

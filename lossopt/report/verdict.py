@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lossopt.model.plan_inputs import BASE
 from lossopt.planning import Plan
 from lossopt.support import checks
 from lossopt.support.wording import counted, figure, percent
@@ -36,7 +37,12 @@ def is_good(found: Study) -> bool:
         return not (found.misses_today or found.obstacle)
     if found.about_plan:
         return plan.meets_targets
-    return plan.meets_targets and not (found.misses_today or plan.added.any())
+    return plan.meets_targets and not (found.misses_today or _needs_more(plan))
+
+
+def _needs_more(plan: Plan) -> bool:
+    """Whether any link gets more than it has today."""
+    return plan.before.capacity is None or bool((plan.capacity > plan.before.capacity).any())
 
 
 def _changes(plan: Plan) -> bool:
@@ -74,7 +80,7 @@ def _today(found: Study) -> list[str]:
         doubt = ", within sampling error" if (loss > terms.target).any() else ""
         first = f"Every {network.words.singular('route')} meets {_aim(found)} today"
         first += f"{_loads(found)}{doubt}"
-        if found.obstacle or (found.plan and found.plan.added.any() and not found.about_plan):
+        if found.obstacle or (found.plan and not found.about_plan and _needs_more(found.plan)):
             first += ", but the other terms ask for more"
         return [f"{first}.", f"{about} {which_load(name)}." if several else f"{about}."]
     if not misses.any():  # the greatest ratio is in doubt, and another scenario's miss is not
@@ -90,7 +96,7 @@ def _today(found: Study) -> list[str]:
 
 
 def _loads(found: Study) -> str:
-    names = list(found.terms.scenarios or ())
+    names = [name for name in found.terms.scenarios or () if name != BASE]
     if not names:
         return ""
     others = counted(len(names), "scenario")
