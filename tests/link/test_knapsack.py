@@ -66,3 +66,10 @@ def test_faults_are_named():
         link.generalised_knapsack([1] * 6, 1000, lambda n: 1, lambda n: n)
     with pytest.raises(ModelError, match=r"arrival rate of class 0 at \[3\] is -1"):
         link.generalised_knapsack([1], 4, lambda n: 2 - n, lambda n: n)
+
+
+@pytest.mark.parametrize("load", [1e-3, 300, 1e6])
+def test_limits_that_never_bind_give_kaufman_and_roberts_at_any_load(load):
+    found = link.class_limits([load, load / 2], SIZES, 900 if load > 1 else 12, 10**6).loss
+    expected = link.knapsack_loss([load, load / 2], SIZES, 900 if load > 1 else 12)
+    assert found == pytest.approx(expected, rel=1e-8, abs=0)

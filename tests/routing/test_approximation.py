@@ -218,3 +218,11 @@ def test_two_fixed_points_are_both_kept_and_a_reserve_cures_them():
         result = solve(net, "erlang")
     assert result.mean_loss < 1e-6 < 0.1 < result.congested.mean_loss
     assert not solve(graphs.with_routing(net, Sequential(5)), "erlang").bistable
+
+
+def test_truncation_keeps_the_fewest_idle_units_that_hold_its_share():
+    net = Network([[1]], [30], [25], routing=Sequential(), alternates=[[]])
+    whole = lossopt.link.kaufman_roberts([25], [1], 30)[::-1]
+    kept = whole[: np.argmax(whole.cumsum() > 0.9) + 1]
+    (found,) = solve(net, "erlang", truncation=0.9).idle
+    assert np.trim_zeros(found) == pytest.approx(kept / kept.sum())
