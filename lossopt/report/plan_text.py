@@ -12,7 +12,7 @@ from lossopt.planning import Plan
 from lossopt.support.wording import counted, figure, percent, rough
 
 from .sentences import some
-from .tables import Columns, Table, cells, largest_first, turned_away
+from .tables import Columns, Table, cells, largest_first, turned_away, worst_period
 
 
 def has_limits(plan: Plan) -> bool:
@@ -117,6 +117,7 @@ def route_table(plan: Plan) -> Table:
     if several:
         columns["worst in"] = where
     else:
+        columns |= {} if plan.every_period else worst_period(result)
         columns |= turned_away(result)
     if network.routing is not None and result.diverted is not None:
         worst = np.max([np.asarray(each.diverted) for each in plan.results.values()], axis=0)

@@ -67,6 +67,16 @@ def turned_away(result: Result, suffix: str = "") -> Columns:
     return {title: cells(rough, arrivals(result) * result.loss)}
 
 
+def worst_period(result: Result) -> Columns:
+    """A column by route, under a profile."""
+    profile = result.network.profile
+    if profile is None or result.loss_by_period is None:
+        return {}
+    loss = np.where(profile.by_route(len(result.loss)) > 0, result.loss_by_period, 0.0)
+    worst = zip(loss.max(axis=0), loss.argmax(axis=0), strict=True)
+    return {"worst period": [f"{percent(most)} ({profile.names[p]})" for most, p in worst]}
+
+
 def route_columns(result: Result) -> Columns:
     """All that the method finds by route."""
     columns = {
@@ -79,12 +89,7 @@ def route_columns(result: Result) -> Columns:
             columns["loss"][r] = f"< {percent(result.upper_bound[r])}"
             if "stderr" in columns:
                 columns["stderr"][r] = ""
-    profile = result.network.profile
-    if profile is not None and result.loss_by_period is not None:
-        loss = np.where(profile.by_route(len(result.loss)) > 0, result.loss_by_period, 0.0)
-        worst = zip(loss.max(axis=0), loss.argmax(axis=0), strict=True)
-        columns["worst period"] = [f"{percent(most)} ({profile.names[p]})" for most, p in worst]
-    return {**columns, **turned_away(result)}
+    return {**columns, **worst_period(result), **turned_away(result)}
 
 
 def route_table(result: Result, order: Ints | None = None) -> Table:
