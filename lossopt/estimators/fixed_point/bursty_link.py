@@ -90,7 +90,7 @@ def _delbrouck(size: Ints, a: Floats, b: Floats, capacity: int) -> Floats:
     """The weights of the routes with b >= 0, with 1 as the largest."""
     q, m = np.zeros(capacity + 1), np.zeros((capacity + 1, len(size)))
     q[0] = largest = 1.0
-    longest = size.max()
+    first, longest = 0, size.max()  # the weights before the first have underflowed
     for k in range(1, capacity + 1):
         for r in range(len(size)):
             if b[r] >= 0 and size[r] <= k:
@@ -98,10 +98,13 @@ def _delbrouck(size: Ints, a: Floats, b: Floats, capacity: int) -> Floats:
                 q[k] += size[r] * m[k, r] / k
         largest = max(largest, q[k])
         if largest > LARGE_WEIGHT or k == capacity:
-            for i in range(k + 1):
+            for i in range(first, k + 1):
                 q[i] /= largest
-                for r in range(len(size) if i > k - longest else 0):
+            for i in range(max(k + 1 - longest, 0), k + 1):
+                for r in range(len(size)):
                     m[i, r] /= largest
+            while q[first] == 0:
+                first += 1
             largest = 1.0
     return q
 

@@ -59,12 +59,12 @@ class LinearResponse(ABC):
 
     def loss_by_load(self) -> Floats:
         moved = solver_for(self._matrix)(self._per_call.toarray()) @ self._meets
-        return self._accepted[:, None] * (self._meets.T @ moved) * self._accepted
+        return (self._meets * self._accepted).T @ (moved * self._accepted)
 
     def loss_by_capacity(self) -> Floats:
         push = np.zeros((len(self._y), self._network.n_links))
         push[np.arange(len(self._y)), self._link] = self._y_by_capacity()
-        return self._accepted[:, None] * (self._meets.T @ solver_for(self._matrix)(push))
+        return (self._meets * self._accepted).T @ solver_for(self._matrix)(push)
 
     def _worth(self, y: Floats) -> Floats:
         """By link, the revenue gained if its classes alone moved to this y."""
