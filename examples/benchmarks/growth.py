@@ -82,4 +82,6 @@ def extreme(seed: int) -> Network:
     scale = 10 ** rng.uniform(0, 3.5)
     capacity = np.ceil(scale * 10 ** rng.uniform(0, rng.choice([0.05, 0.5, 1.5]), links))
     load = 10 ** rng.uniform(-rng.choice([0.5, 3, 8]), 0, routes)
-    return Network(usage, capacity, load * 10 ** rng.uniform(-2, 5) / (usage @ load / capacity).max())
+    return Network(
+        usage, capacity, load * 10 ** rng.uniform(-2, 5) / (usage @ load / capacity).max()
+    )

@@ -83,7 +83,9 @@ def padded_workbook(size: float) -> Work:
 def wide_table(cells: float) -> Work:
     """A requirements table of 1,000 columns, nearly all empty."""
     head = "project,load," + ",".join(f"skill {j}" for j in range(998))
-    rows = (f"p{r},1{',' * (r % 998 + 1)}1{',' * (997 - r % 998)}" for r in range(int(cells) // 1000))
+    rows = (
+        f"p{r},1{',' * (r % 998 + 1)}1{',' * (997 - r % 998)}" for r in range(int(cells) // 1000)
+    )
     return reading(".csv", "\n".join([head, *rows]))
 
 
@@ -103,7 +105,12 @@ LIMITS: list[tuple[str, Callable[[Any], Work], float, float]] = [
     ("`exact`, work", lambda n: by("exact", graphs.full_mesh(4, n, n / 5, n / 5)), 22, 23),
     ("`exact`, chain with overflow", lambda n: by("exact", wards(n)), 50, 52),
     ("Optimal admission", lambda n: partial(admission.optimize, one_link(n, [1, 2, 3])), 412, 413),
-    ("The best partition", lambda n: partial(admission.optimize, one_link(n), kind="partition"), 99e4, 101e4),
+    (
+        "The best partition",
+        lambda n: partial(admission.optimize, one_link(n), kind="partition"),
+        99e4,
+        101e4,
+    ),
     ("`correlated`, dense", lambda n: by("correlated", random_routes(n, 50 * n)), 5000, 5500),
     ("`correlated`, sparse", lambda n: by("correlated", line(n)), 30_000, 30_001),
     ("`knapsack`, steps", lambda n: by("knapsack", one_link(2**20, range(1, n + 1))), 1900, 1920),
@@ -111,15 +118,25 @@ LIMITS: list[tuple[str, Callable[[Any], Work], float, float]] = [
     ("`knapsack`, sources", lambda n: by("knapsack", one_link(n, sources=2 * n)), 25_000, 26_000),
     ("`erlang_b`", lambda n: partial(lossopt.erlang_b, n, n), 1e15, 1.2e15),
     ("`servers_for`", lambda n: partial(lossopt.servers_for, n, 0.01), 0.9e13, 1.1e13),
-    ("`kaufman_roberts`", lambda n: partial(link.kaufman_roberts, [n / 3] * 2, [1, 2], n), 5e7, 5.1e7),
-    ("`class_limits`", lambda n: partial(link.class_limits, [n / 2] * 2, [1, 1], n, n), 70_000, 71_000),
+    (
+        "`kaufman_roberts`",
+        lambda n: partial(link.kaufman_roberts, [n / 3] * 2, [1, 2], n),
+        5e7,
+        5.1e7,
+    ),
+    (
+        "`class_limits`",
+        lambda n: partial(link.class_limits, [n / 2] * 2, [1, 1], n, n),
+        70_000,
+        71_000,
+    ),
     ("`erlang` with routing", lambda n: by("erlang", wards(n)), 4.9e6, 5.1e6),
     ("`overflow`", lambda n: by("overflow", wards(n)), 3.3e6, 3.4e6),
     ("`birman`", lambda n: by("birman", two_links(n, continuity="random")), 11_000, 11_300),
     ("`random-field`", lambda n: by("random-field", two_links(n)), 40_000, 60_000),
     ("`insertion`", lambda n: by("insertion", two_links(n)), 9.9e6, 1.01e7),
     ("`gibbs`", lambda n: by("gibbs", two_links(n)), 3.9e7, 4.1e7),
-    ("`limit`", lambda n: by("limit", long_routes(n)), 2e7, 2.01e7),
+    ("`limit`", lambda n: by("limit", long_routes(n)), 1e7, 1.01e7),
     ("CVXPY programs", lambda n: by("limit", long_routes(n), solver="cvxpy"), 2e5, 2.01e5),
     ("`integer_mode`", lambda n: partial(programs.integer_mode, one_link(n)), 99e4, 101e4),
     ("`slice`", lambda n: by("slice", random_routes(50, n)), 700, 800),
@@ -127,19 +144,51 @@ LIMITS: list[tuple[str, Callable[[Any], Work], float, float]] = [
     ("`contour`, routes", lambda n: by("contour", one_link(100, [1] * n)), 40, 41),
     ("`contour`, calls", lambda n: by("contour", Network([[1, 1]], n, n)), 20_000, 20_001),
     ("`simulate`, calls in progress", lambda n: by("simulate", one_link(n)), 4.5e6, 5.5e6),
-    ("`simulate`, a cycle", lambda n: by("simulate", one_link(5, profile=Profile([1, 2], step=n))), 8e6, 9e6),
-    ("`simulate`, slots", lambda n: by("simulate", one_link(n, continuity="first-fit")), 65_536, 65_537),
+    (
+        "`simulate`, a cycle",
+        lambda n: by("simulate", one_link(5, profile=Profile([1, 2], step=n))),
+        8e6,
+        9e6,
+    ),
+    (
+        "`simulate`, slots",
+        lambda n: by("simulate", one_link(n, continuity="first-fit")),
+        65_536,
+        65_537,
+    ),
     ("`sensitivity`, links", lambda n: partial(lossopt.sensitivity, line(n)), 5000, 5001),
-    ("`loss_by_load`", lambda n: partial(getattr, lossopt.sensitivity(random_routes(300, n)), "loss_by_load"), 14_100, 14_200),
-    ("`plan`, modules", lambda n: partial(lossopt.plan, one_link(n), 0.01, modules=[(1, 1), (3, 2)]), 9e4, 4e5),
-    ("`sweep`", lambda n: partial(lossopt.sweep, one_link(9, [1] * 1000), load=np.linspace(1, 2, n), method="erlang", workers=1), 20_000, 20_001),
+    (
+        "`loss_by_load`",
+        lambda n: partial(getattr, lossopt.sensitivity(random_routes(300, n)), "loss_by_load"),
+        14_100,
+        14_200,
+    ),
+    (
+        "`plan`, modules",
+        lambda n: partial(lossopt.plan, one_link(n), 0.01, modules=[(1, 1), (3, 2)]),
+        9e4,
+        4e5,
+    ),
+    (
+        "`sweep`",
+        lambda n: partial(
+            lossopt.sweep,
+            one_link(9, [1] * 1000),
+            loads=np.linspace(1, 2, n),
+            methods="erlang",
+            per_route=True,
+            workers=1,
+        ),
+        20_000,
+        20_001,
+    ),
     ("Generators", lambda n: partial(graphs.full_mesh, n, 10), 158, 159),
     ("A file", padded_model, 1.99e8, 2.01e8),
     ("A workbook", padded_workbook, 4.99e8, 5.01e8),
     ("A table", wide_table, 1.99e7, 2.01e7),
     ("Nesting", nested_graph, 99, 101),
     ("Uniform traffic", star, 2000, 2001),
-]  # fmt: skip
+]
 
 
 class Watched(BaseException):

@@ -1,5 +1,6 @@
 """lossopt beside its peers and beside itself, as ratios within one run."""
 
+import functools
 import os
 import tempfile
 import time
@@ -114,12 +115,8 @@ def growth() -> None:
         "germany50",
         ratio(graphs.kelly_scale(net, 10), net),
     )
-    code = "solve(random_routes(1000, 100_000), 'correlated')"
-    row(
-        "`correlated`, 1,000 links and 100,000 routes",
-        "",
-        f"{peak_gigabytes(code):.2f} GB at its peak",
-    )
+    code = "solve(random_routes(2000, 1_000_000), 'correlated')"
+    row("`correlated`, 2,000 links and a million routes", "", time_and_memory(code))
 
     net = backbone("polska", "critical")
     ours = timed(lambda: solve(net, "slice"), 3)[1]
@@ -141,15 +138,13 @@ def growth() -> None:
     speed = f"{rounds[1] / rounds[0]:.0f} times the time a round ({rounds[1]:.2f} s)"
     row("Least-loaded routing, 108 nodes", "36 nodes", f"{speed}; {peak_gigabytes(code):.2f} GB")
 
-    code = (
-        "link = Network([[1, 2, 3]], [150], [60, 30, 20], holding=[1, 2, 3])\n"
-        "admission.optimize(link, [1, 3, 5])"
-    )
-    row(
-        "`admission.optimize`, 100,451 states",
-        "",
-        f"{peak_gigabytes(code):.2f} GB at its peak",
-    )
+    code = "admission.optimize(Network([[1, 2, 3]], [400], [100, 60, 40]))"
+    row("`admission.optimize`, 1.8 million states", "", time_and_memory(code))
+
+
+def time_and_memory(code: str) -> str:
+    gigabytes, seconds = timed(lambda: peak_gigabytes(code), 1)
+    return f"{seconds:.0f} s, and {gigabytes:.2f} GB at its peak"
 
 
 def start_up() -> None:
@@ -161,14 +156,16 @@ def start_up() -> None:
             f"`import {module}`",
             f"{ours / peer:.2f} times the time ({ours:.2f} s)",
         )
-    with tempfile.TemporaryDirectory() as empty:
-        cold = os.environ | {"NUMBA_CACHE_DIR": empty}
-        first = timed(lambda: python("-m", "lossopt", "loss", "hospital", env=cold), 1)[1]
-    row(
-        "The same, with no kernels cached",
-        "a later run",
-        f"{first / ours:.0f} times the time ({first:.0f} s)",
-    )
+    for command in ("loss hospital", "plan hospital"):
+        run = functools.partial(python, "-m", "lossopt", *command.split())
+        with tempfile.TemporaryDirectory() as empty:
+            cold = os.environ | {"LOSSOPT_CACHE_DIR": empty}
+            first, later = (timed(functools.partial(run, env=cold), runs)[1] for runs in (1, 3))
+        row(
+            f"`lossopt {command}`, with no kernels cached",
+            "a later run",
+            f"{first / later:.1f} times the time ({first:.1f} s)",
+        )
 
 
 def arrays(net: Network) -> tuple[np.ndarray, ...]:

@@ -16,6 +16,8 @@ MOST_UNITS = 2**50
 # A float stands for the fraction within 1e-15 of it (see `as_fraction`), so a ratio of two floats
 # may be off by twice that.
 _ROUNDING = 2e-15
+# A random float is hardly ever within rounding of a fraction with a denominator this small.
+_SIMPLE = 10_000
 
 
 def fits(units: ArrayLike, capacity: ArrayLike, *, error: float = _ROUNDING) -> Bools:
@@ -112,15 +114,28 @@ def on_grid(
 
 
 def _whole_link(sizes: list[float], capacity: float) -> tuple[list[int], int, float]:
+    """`sizes` ascend. Returns them and the capacity as counts of one unit, and that unit."""
     exact, room = [as_fraction(size) for size in sizes], as_fraction(capacity)
-    unit = Fraction(
-        math.gcd(*(size.numerator for size in exact)),
-        math.lcm(*(size.denominator for size in exact)),
-    )
+    if exact[0] / _common_unit(exact) > _SIMPLE:
+        # The sizes may still be simple multiples of each other, as 2 pi and 3 pi are.
+        ratios = [as_fraction(size / sizes[0]) for size in sizes]
+        if _common_unit(ratios).denominator <= _SIMPLE:
+            exact = [exact[0] * ratio for ratio in ratios]
+    unit = _common_unit(exact)
     if room / unit <= MOST_UNITS:
-        return [int(size / unit) for size in exact], int(room / unit), float(unit)
+        whole = int(room / unit)
+        if room / unit < _SIMPLE**3:  # beyond, the slack of `fits` is no small part of a unit
+            whole = int(calls_that_fit(float(room / unit), 1.0))
+        return [int(size / unit) for size in exact], whole, float(unit)
     counts, whole, cell = on_grid(exact, room, MOST_UNITS)
     return counts, whole, float(cell)
+
+
+def _common_unit(sizes: list[Fraction]) -> Fraction:
+    return Fraction(
+        math.gcd(*(size.numerator for size in sizes)),
+        math.lcm(*(size.denominator for size in sizes)),
+    )
 
 
 def size_classes(links: Ints, sizes: Ints, n_links: int) -> tuple[Ints, Ints, Ints, Ints]:

@@ -10,8 +10,6 @@ import numba
 from numba.core import event
 from numba.extending import typeof_impl
 
-from lossopt.errors import is_interrupt
-
 from .fingerprint import fingerprint
 from .kernel_cache import KernelCache
 from .progress import COMPILING, compiling_now, report
@@ -53,7 +51,11 @@ class Kernel:
         try:
             return self.for_python(*arguments, **keywords)
         except SystemError as error:
-            if is_interrupt(error):
+            # Ctrl-C that lands while a kernel hands back its arrays comes out wrapped in these.
+            cause: BaseException | None = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if isinstance(cause, KeyboardInterrupt):
                 raise KeyboardInterrupt from None
             raise
 
