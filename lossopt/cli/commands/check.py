@@ -57,6 +57,7 @@ def _routes(network: "Network") -> list[dict[str, Any]]:
         "peakedness": network.peakedness,
         "sources": network.sources,
         "target": inputs.target,
+        "max_diverted": inputs.max_diverted,
         "revenue": inputs.revenue,
     }
     rows = records(network.route_names, _given(columns))
@@ -110,7 +111,11 @@ def _show(rows: list[dict[str, Any]], titles: dict[str, str], most: int | None, 
     cells = [[_cell(field, row[field]) for field in fields] for row in rows[:most]]
     is_text = all(isinstance(value, str) for value in rows[0].values())
     say()
-    table([titles.get(field, field) for field in fields], cells, left=len(fields) if is_text else 1)
+    table(
+        [titles.get(field, field.replace("_", " ")) for field in fields],
+        cells,
+        left=len(fields) if is_text else 1,
+    )
     if len(cells) < len(rows):
         say(f"... and {len(rows) - len(cells):,} more {noun} (--all shows them)")
 
@@ -126,7 +131,7 @@ def _cell(field: str, value: Any) -> str:
         return _few([f"{name} {percent(share)}" for name, share in value.items()], "; ")
     if field == "takes":
         return _few([name if n == 1 else f"{figure(n)} {name}" for name, n in value.items()], ", ")
-    return percent(value) if field == "target" else figure(value)
+    return percent(value) if field in ("target", "max_diverted") else figure(value)
 
 
 def _few(items: list[str], between: str) -> str:

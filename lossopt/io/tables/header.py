@@ -199,6 +199,13 @@ class Header:
         if len(timed) == 1:
             self.headings[timed[0]] = dataclasses.replace(self.headings[timed[0]], meaning=lacking)
 
+    def share(self, row: Row, column: int, what: str, part: str | None = None) -> float:
+        """The number in a cell, or in a `part` of it. Under a heading with "%", 2 is 2%."""
+        cell = row.cells[column] if part is None else part
+        is_bare = not re.search("[%/]", str(cell))
+        in_percent = is_bare and column in self.headings and self.headings[column].has("%")
+        return self.grid.number(row, column, cell, what) / (100 if in_percent else 1)
+
     def loosely(self, row: Row, column: int) -> float:
         """A cell's number for a first look: 0 if it has none."""
         try:

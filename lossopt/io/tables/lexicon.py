@@ -26,6 +26,7 @@ _PHRASES = {
     "available, staff size",
     "size": "size, call size",
     "target": "target, gos, service grade, pb",
+    "max_diverted": "max diverted",
     "revenue": "revenue, revenues, income",
     "cost": "cost, costs, cost each, price each, price, prices, salary, salaries, wage, wages, "
     "day rate, pay",

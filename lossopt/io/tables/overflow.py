@@ -92,7 +92,7 @@ class _Reader:
         text, at, replacing = fold(row.text(column)), 0, False
         what = f"a share of {route!r}"
         if heading.meaning == "share" and not re.search(r"\d[,;/]? +\d|;", text):
-            shares.append(self._share(row, column, row.cells[column], what))
+            shares.append(self._table.share(row, column, what))
             return
         while at < len(text):
             token = self._token.match(text, at)
@@ -104,17 +104,13 @@ class _Reader:
             elif token["name"]:
                 places.append(_Place(self._names[token["name"]], column))
             elif token["share"]:
-                shares.append(self._share(row, column, token["share"].strip(), what))
+                shares.append(self._table.share(row, column, what, token["share"].strip()))
             elif (token["units"] or token["instead"]) and not places:
                 raise self._unknown(row, column, route, token.start())
             elif token["units"]:
                 units = token["units"].strip()
                 places[-1].units = grid.number(row, column, units, "the units", positive=True)
             replacing = replacing or bool(token["instead"])
-
-    def _share(self, row: Row, column: int, cell: Any, what: str) -> float:
-        in_percent = self._table.headings[column].has("%") and "%" not in str(cell)
-        return self._table.grid.number(row, column, cell, what) / (100 if in_percent else 1)
 
     def _unknown(self, row: Row, column: int, route: str, at: int) -> Exception:
         name = re.split(r"[,;/>(:]| \d+ ?%| then | and | or ", row.text(column)[at:])[0].strip()

@@ -189,8 +189,7 @@ def _values(table: Table, column: int, label: int) -> Floats:
         what = f"the rate of {heading.text!r} in {row.text(label)!r}"
         if column not in row.cells:
             raise table.grid.fault(row, column, f"{what} is empty; give 0 if nothing arrives")
-        in_percent = heading.has("%") and "%" not in row.text(column)
-        values.append((table.grid.amount(row, column, what) or 0) / (100 if in_percent else 1))
+        values.append(table.share(row, column, what) if row.has(column) else 0)
     if not any(values):
         raise table.grid.fault(table.header, column, f"the profile of {heading.text!r} is all 0")
     return np.array(values)

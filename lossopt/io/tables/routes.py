@@ -65,6 +65,7 @@ def build(table: Table, layout: Layout, traffic: Traffic, name: str) -> Network:
         plan_inputs=PlanInputs(
             target=[each.target for each in calls],
             revenue=[each.revenue for each in calls],
+            max_diverted=_diversion_limits(table, rows, routes),
             **terms,
         ),
         name=name,
@@ -95,6 +96,22 @@ def distinct(grid: Grid, named: list[tuple[Row, int, str]], kind: str) -> list[s
             raise grid.fault(row, column, f"the {kind} {fault}")
         seen[name] = None
     return list(seen)
+
+
+def _diversion_limits(
+    table: Table, rows: list[Row], routes: list[str]
+) -> list[float | None] | None:
+    if (column := table.one("max_diverted")) is None:
+        return None
+    table.use(column, "the most that may be diverted")
+    limits = []
+    for row, route in zip(rows, routes, strict=True):
+        what = f"the most of {route!r} that may be diverted"
+        share = table.share(row, column, what) if row.has(column) else None
+        if share is not None and not 0 < share < 1:
+            raise table.grid.fault(row, column, f"{what} is {share:g}; give a share such as 10%")
+        limits.append(share)
+    return limits
 
 
 def _bursts(table: Table, rows: list[Row], names: list[str], loads: list[float]) -> dict[str, Any]:

@@ -43,10 +43,10 @@ TEMPLATES = {
         Sheet(
             "Wards",
             [
-                [*_WARD_HEADINGS, "Cost per bed", "Overflow to"],
-                ["Medical", 26, 4, 6, "2%", 25, "Surgical 60%"],
-                ["Surgical", 18, 3.5, 4, "2%", 30, "Medical"],
-                ["Stroke", 10, 1, 8, "2%", 40, "Medical"],
+                [*_WARD_HEADINGS, "Cost per bed", "Overflow to", "Max diverted"],
+                ["Medical", 26, 4, 6, "2%", 25, "Surgical 60%", "10%"],
+                ["Surgical", 18, 3.5, 4, "2%", 30, "Medical", "10%"],
+                ["Stroke", 10, 1, 8, "2%", 40, "Medical", "10%"],
             ],
             f"{_WARD_NOTE}. Overflow is tried in order (Elm; Oak) or by shares (Elm 60%; Oak 20%)",
         ),
@@ -142,7 +142,7 @@ def _write_workbook(sheets: list[Sheet], path: Path) -> None:
             widest = max(len(str(cell.value or "")) for cell in column)
             page.column_dimensions[column[0].column_letter].width = widest + 3
             for cell in column[1:]:
-                if column[0].value == "Max loss":
+                if column[0].value in ("Max loss", "Max diverted"):
                     cell.value, cell.number_format = checks.number(cell.value, "a target"), "0.0%"
         page.cell(page.max_row, 1).font = Font(italic=True)
         page.freeze_panes = "A2"

@@ -337,9 +337,8 @@ class Traffic:
         table, what = self._table, f"the target of {whose}"
         if self._target is not None and row.has(self._target):
             column, cell = self._target, row.cells[self._target]
-            in_percent = table.headings[column].has("%") and "%" not in str(cell)
         elif self._stated_target:
-            (row, column, cell), in_percent = self._stated_target, False
+            row, column, cell = self._stated_target
         else:
             return None
         if isinstance(cell, str):
@@ -347,8 +346,7 @@ class Traffic:
             # "Under 2%", "1 in 50", and the telephone trade's "P.02".
             cell = re.sub("(?i)^([<\u2264=]+|under|max\\.?|[pb](?=\\.)) ?", "", cell)
             cell = re.sub(r"^1 in (?=\d)", "1/", cell)
-            in_percent = in_percent and "/" not in cell
-        share = table.grid.number(row, column, cell, what) / (100 if in_percent else 1)
+        share = table.share(row, column, what, cell)
         if not 0 < share < 1:
             raise table.grid.fault(
                 row, column, f"{what} is {share:g}; give a share such as 0.01 or 1%"

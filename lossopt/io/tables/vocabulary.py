@@ -230,6 +230,9 @@ def _statistic(heading: Heading, core: _Core) -> _Sense | None:
 
 
 def _overflow(heading: Heading, core: _Core) -> _Sense | None:
+    is_moved = heading.has("diverted", "diversion", "diversions", "overflow", "outliers", "outlier")
+    if is_moved and heading.words & LIMIT and _singular(core.last) not in RESOURCES | POOLS:
+        return _Sense("max_diverted")
     says_so = (
         heading.has("overflow", "overflows", "spill", "spills", "spillover", "outliers")
         or (heading.has("full") and heading.has("if", "when"))

@@ -214,3 +214,10 @@ def test_a_day_of_calls_is_counted_by_the_hour(saved):
     net = read(saved("Queue,Agents,AHT (s)\nSales,9,180\n"), profile=saved(hours, "day.csv"))
     assert (net.words.time, net.profile.step, net.profile.repeat) == ("hour", 1, True)
     assert [net.load[0], net.holding[0]] == pytest.approx([4.5, 0.05])
+
+
+def test_the_hospital_template_is_the_bundled_hospital(tmp_path, cli):
+    cli("template", "hospital", "-o", tmp_path / "hospital.xlsx")
+    net, bundled = read(tmp_path / "hospital.xlsx"), read("hospital-week")
+    assert net.plan_inputs.max_diverted == pytest.approx([0.1] * 3)
+    assert net.replace(name=bundled.name) == bundled
