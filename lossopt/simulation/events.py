@@ -29,7 +29,7 @@ NO_ANSWER, ADMIT, REFUSE = range(3)
 # Why the loop returned.
 FINISHED, PAUSED, HEAP_FULL, ASKING = range(4)
 
-# The loop pauses after this many events, so that progress shows and Ctrl-C is heard.
+# The plain loop pauses after this many events, so that progress shows and Ctrl-C is heard.
 EVENTS_A_SLICE = 500_000
 NO_ROUTE = -1
 
@@ -38,12 +38,13 @@ Release: TypeAlias = Callable[[Any, Paths, int, int], None]
 
 
 class Setting(NamedTuple):
-    """Everything about the network that stays the same while it runs."""
+    """All that stays the same while the network runs. The loop pauses after `slice_events`."""
 
     paths: Paths
     rules: Rules
     arrivals: Arrivals
     stays: Stays
+    slice_events: int
 
 
 class Tallies(NamedTuple):
@@ -104,7 +105,7 @@ def event_loop(
         take: ``take(channels, paths, path, stream)`` sets a call up, and gives its first channel.
         release: ``release(channels, paths, path, channel)`` ends it.
     """
-    paths, rules, arrivals, stays = setting
+    paths, rules, arrivals, stays, slice_events = setting
     stream, times, marks, free, calls, on_path, remembered, heap, tallies = state
     calls_left, active, period = marks[CALLS_LEFT], marks[ACTIVE], marks[PERIOD]
     now, period_start = times[NOW], times[PERIOD_START]
@@ -112,7 +113,7 @@ def event_loop(
     answer, marks[ANSWER] = marks[ANSWER], NO_ANSWER
     changing = period_end < math.inf
     reason = PAUSED if marks[CYCLES_LEFT] else FINISHED
-    for _ in range(EVENTS_A_SLICE):
+    for _ in range(slice_events):
         if reason == FINISHED or calls_left == 0:
             reason = FINISHED
             break

@@ -89,7 +89,7 @@ def solve(
         raise too_many_active()
     arrivals = _arrivals(network, warmup_time)
     stays = stays_of(network, holding, variation)
-    setting = Setting(paths, rules_of(network, paths), arrivals, stays)
+    setting = Setting(paths, rules_of(network, paths), arrivals, stays, engine.slice_events)
     pace = _Pace(network, arrivals, warmup_time, replications)
     rule = network.admission if isinstance(network.admission, Rule) else None
     if calls is not None:

@@ -27,13 +27,14 @@ _NO_LIMIT = -1
 
 
 class Engine(NamedTuple):
-    """A compiled event loop, ``run(setting, state, channels)``, and a maker of empty channels."""
+    """A compiled event loop, a maker of its empty channels, and the events between its pauses."""
 
     run: Callable[[Setting, State, Any], int]
     new_channels: Callable[[], Any]
+    slice_events: int
 
 
-PLAIN = Engine(events.run_plain, lambda: None)
+PLAIN = Engine(events.run_plain, lambda: None, events.EVENTS_A_SLICE)
 
 
 class Replication(NamedTuple):
@@ -94,7 +95,7 @@ def _advance(
     state, channels = replication
     if os.getpid() != home:  # arrays that came from another process may be read-only
         state, channels = copy.deepcopy(replication)
-    for _ in range(events.EVENTS_A_SLICE):
+    for _ in range(setting.slice_events):
         reason = run(setting, state, channels)
         if reason == events.ASKING and rule is not None:
             route = int(setting.rules.route_of_path[state.marks[events.ASKED_PATH]])

@@ -17,12 +17,14 @@ from lossopt.support.arrays import Ints
 from lossopt.support.compilation import inlined
 
 from .choice import entries_of
-from .events import Setting, State, event_loop
+from .events import EVENTS_A_SLICE, Setting, State, event_loop
 from .runs import Engine
 
 # Each call looks at every slot of its path, so at this many it takes some microseconds.
 MOST_SLOTS = 65_536
 WORD = 64
+# Looking at this many words of a path takes about as long as all else that an event needs.
+_WORDS_AN_EVENT = 16
 _NONE, _ONE, _ALL = np.uint64(0), np.uint64(1), np.uint64(2**WORD - 1)
 # Spare words keep two threads' arrays off one cache line.
 _PADDING = 8
@@ -70,7 +72,7 @@ def engine(network: Network) -> Engine:
             first_fit=network.continuity == "first-fit",
         )
 
-    return Engine(_run, empty)
+    return Engine(_run, empty, EVENTS_A_SLICE // (1 + words // _WORDS_AN_EVENT))
 
 
 @inlined
