@@ -95,10 +95,3 @@ class LossoptWarning(UserWarning):
     """
 
     __module__ = "lossopt"
-
-
-def is_interrupt(error: BaseException | None) -> bool:
-    """Whether Ctrl-C caused this. One that lands in a kernel comes out as a SystemError."""
-    while isinstance(error, SystemError):
-        error = error.__cause__
-    return isinstance(error, KeyboardInterrupt)
