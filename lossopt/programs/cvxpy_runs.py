@@ -6,7 +6,7 @@ from typing import Any
 
 import cvxpy as cp
 
-from lossopt.errors import SolverError
+from lossopt.errors import ModelError, SolverError
 from lossopt.support import checks
 from lossopt.support.interruption import interruptible
 from lossopt.support.progress import report
@@ -37,6 +37,10 @@ def run(solve: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             interruptible(attempt)
+    except ValueError as error:
+        if "option" not in str(error):
+            raise
+        raise ModelError(f"{name} refuses an option: {error}") from None
     except cp.SolverError as error:
         if name not in cp.installed_solvers():
             hint = checks.suggest(name, cp.installed_solvers())

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lossopt.errors import ConvergenceError, LossoptWarning, TooLargeError
 from lossopt.model.limits import most_calls
@@ -108,12 +109,13 @@ def solve(
         array([0.5323, 0.5709])
     """
     method = resolve_method(inner)
-    if slices is None and method.base == "exact":
-        slices = "all"
-    count = None if slices in (None, "all") else checks.count(slices, "slices (unless 'all')")
+    solves_all = method.base == "exact" if slices is None else str(slices) == "all"
+    count = None
+    if slices is not None and not solves_all:
+        count = checks.count(slices, "slices (unless 'all')")
     most = most_calls(network)
     _require_room(
-        most, np.minimum(network.load, most), math.inf if slices == "all" else count or _MORE_SLICES
+        most, np.minimum(network.load, most), math.inf if solves_all else count or _MORE_SLICES
     )
 
     solver = _Inner(method, network, {"seed": seed, "tolerance": tolerance})
@@ -121,7 +123,7 @@ def solve(
     for r, carried in enumerate(solver.whole.carried):
         route = _Route(solver, r, int(most[r]), carried)
         with within("Solving slices", r / network.n_routes):
-            routes.append(route.solve_all() if slices == "all" else route.solve_some(count))
+            routes.append(route.solve_all() if solves_all else route.solve_some(count))
     masses, stderr = zip(*routes, strict=True)
     return SliceMassResult(
         network=network,
@@ -134,7 +136,8 @@ def solve(
     )
 
 
-def _reach(mean: Any) -> Any:
+def _reach(mean: ArrayLike) -> Floats:
+    """How far from their mean a route's calls can lie."""
     return _DEVIATIONS * np.sqrt(mean) + _EXTRA_CALLS
 
 
@@ -189,11 +192,10 @@ class _Route:
 
     def __init__(self, inner: _Inner, r: int, most: int, carried: float) -> None:
         self.inner, self.r, self.most, self.load = inner, r, most, inner.network.load[r]
-        self.centre = min(round(carried), most - 1)
+        self.centre = max(min(round(carried), most - 1), 0)  # the last slice needs no solve
         reach = int(_reach(carried)) if self.load else 0
         self.calls = np.arange(max(self.centre - reach, 0), min(self.centre + reach, most) + 1)
-        if not most:
-            self.calls = np.zeros(1, np.int64)
+        # log(w(k) / w(k - 1)) if every call fitted
         self.log_rise = np.log(max(self.load, _LEAST_EXPONENT) / self.calls[1:])
         self.loss: dict[int, float] = {}
         self.stderr: dict[int, float] = {}
@@ -259,10 +261,8 @@ class _Route:
             with np.errstate(divide="ignore"):
                 known = -np.log1p(-np.array([loss[k] for k in solved.tolist()]))
             logs = np.log(known.clip(_LEAST_EXPONENT, _MOST_EXPONENT))
-            curve = np.exp(
-                monotone_cubic(solved, logs, self.calls).clip(max=math.log(_MOST_EXPONENT))
-            )
-            curve[curve < 2 * _LEAST_EXPONENT] = 0
+            logs = monotone_cubic(solved, logs, self.calls).clip(max=math.log(_MOST_EXPONENT))
+            curve = np.where(logs > math.log(2 * _LEAST_EXPONENT), np.exp(logs), 0.0)
             exponent = np.where(self.calls < self.most, curve, np.inf)
         log_weights = np.concatenate([[0.0], np.cumsum(self.log_rise - exponent[:-1])])
         weights = np.exp(log_weights - log_weights.max())
