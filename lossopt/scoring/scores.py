@@ -5,7 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lossopt.errors import ModelError, TooLargeError
 from lossopt.estimators import exact
@@ -87,7 +87,7 @@ class Scores:
         for n, (method, rows) in enumerate(shown.groupby("method", sort=False)):
             if rows["error"].isna().all():
                 continue
-            style = {"color": f"C{n}", "marker": "os^Dv"[n % 5], "linestyle": "none"}
+            style: dict[str, Any] = {"color": f"C{n}", "marker": "os^Dv"[n % 5], "ls": "none"}
             ax.plot(rows["seconds"], rows["error"], markersize=3, alpha=0.35, **style)
             middle = rows["seconds"].median(), rows["error"].median()
             ax.plot(*middle, markersize=10, mec="white", zorder=3, label=label(method), **style)
