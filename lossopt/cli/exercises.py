@@ -13,7 +13,7 @@ import lossopt
 from lossopt import Network, graphs, link
 from lossopt.solving.table import METHODS
 
-_QUICK = {"tolerance": 0.3}
+_QUICK: dict[str, Any] = {"tolerance": 0.3}
 # Options that lead to kernels of their own.
 _VARIANTS: dict[str, list[dict[str, Any]]] = {
     "erlang": [{"solver": "substitution"}, {"algorithm": "first"}, {"algorithm": "second"}],
@@ -44,9 +44,9 @@ def _networks() -> Iterator[Network]:
 
 def _solve_by(method: str) -> None:
     for network in _networks():
-        for options in ({}, *_VARIANTS.get(method, ())):
+        for options in [_QUICK, *_VARIANTS.get(method, [])]:
             with _excused():
-                lossopt.solve(network, method, **_QUICK, **options)
+                lossopt.solve(network, method, **(_QUICK | options))
 
 
 def _plans() -> None:

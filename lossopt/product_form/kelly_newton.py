@@ -75,8 +75,9 @@ def _solve(problem: _Problem) -> tuple[Floats, int]:
     offered = sum_by(links, sizes * np.repeat(load, starts[1:] - starts[:-1]), len(capacity))
     # From far overload every flow would underflow, so start no higher than critical load.
     u = np.log(np.maximum(np.minimum(offered, capacity), _LEAST_FLOW))
-    point = _Point(*np.empty((4, len(u))), np.empty(len(load)))
-    return point.y, _newton(problem, u, point, np.empty((9, len(u))))
+    y, slope, m, gap = np.empty((4, len(u)))
+    point = _Point(y, slope, m, gap, np.empty(len(load)))
+    return y, _newton(problem, u, point, np.empty((9, len(u))))
 
 
 @kernel
