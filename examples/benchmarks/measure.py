@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-import lossopt
-
 
 def timed(work: Callable[[], Any], repeats: int = 5) -> tuple[Any, float]:
     """The answer, and the least time of some runs. With more than one, the kernels are warm."""
@@ -24,16 +22,6 @@ def timed(work: Callable[[], Any], repeats: int = 5) -> tuple[Any, float]:
 
 def error(estimate: Any, truth: np.ndarray) -> float:
     return float(np.abs(np.ravel(estimate) - truth).sum() / truth.sum())
-
-
-def error_and_time(net: lossopt.Network, method: str, truth: np.ndarray) -> str:
-    try:
-        result, seconds = timed(lambda: lossopt.solve(net, method), 2)
-    except lossopt.LossoptError:
-        return "refuses"
-    ran = f" by `{result.method}`" if method == "auto" else ""
-    spent = f"{seconds:.1f} s" if seconds >= 0.1 else f"{float(f'{1e3 * seconds:.2g}'):g} ms"
-    return f"{error(result.loss, truth):.1%}, {spent}{ran}"
 
 
 def python(*arguments: str, **options: Any) -> str:
