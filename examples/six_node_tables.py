@@ -1,17 +1,20 @@
 """Tables II to V of Chung, Kashper and Ross: least-loaded routing on six nodes.
 
-Their tables come out with reserves of 3 and 4, one less than their text says.
+Their tables come out with reserves of 3 and 4, one less than their text says. An argument sets
+the length of each simulation, in hundreds of thousands of calls.
 """
 
+import sys
 import time
 
 import pandas as pd
 
 import lossopt
 
+CALLS = 1e5 * (float(sys.argv[1]) if len(sys.argv) > 1 else 40)
 TRAFFIC = {"light": (1, 0), "moderate": (1.2, 3), "heavy": (1.5, 4)}
 RUNS = {
-    "simulation": {"method": "simulate", "calls": 4e6},
+    "simulation": {"method": "simulate", "calls": CALLS},
     "approximation": {"method": "erlang", "start": "empty"},
     "truncated": {"method": "erlang", "start": "empty", "truncation": 0.999},
 }

@@ -1,5 +1,9 @@
-"""Thompson's Figures 1 to 4, which compare the Erlang fixed point and the random field method."""
+"""Thompson's Figures 1 to 4, which compare the Erlang fixed point and the random field method.
 
+An argument sets the number of points along each axis of Figure 1.
+"""
+
+import sys
 import time
 
 import numpy as np
@@ -8,6 +12,7 @@ from matplotlib.colors import LogNorm
 
 import lossopt
 
+POINTS = int(sys.argv[1]) if len(sys.argv) > 1 else 14
 METHODS = ("erlang", "random-field")
 KINDS = ("one-link calls", "two-link calls")
 
@@ -30,7 +35,7 @@ def milliseconds(method: str, circuits: int) -> float:
 
 
 figure, axes = plt.subplots(4, 2, figsize=(9, 13), layout="constrained")
-loads = np.linspace(0.25, 10, 14)
+loads = np.linspace(0.25, 10, POINTS)
 surface = np.array([[errors(one, two) for one in loads] for two in loads])
 for k, kind in enumerate(KINDS):
     for m, method in enumerate(METHODS):
@@ -40,7 +45,7 @@ for k, kind in enumerate(KINDS):
         print(f"{method}: the worst error for {kind} is {surface[:, :, m, k].max():.2%}")
 figure.colorbar(image, ax=axes[:2], label="Relative error", shrink=0.6)
 
-loads = np.linspace(0.1, 5, 30)
+loads = np.linspace(0.1, 5, 2 * POINTS)
 line = np.array([errors(two / 10, two) for two in loads])
 for k, kind in enumerate(KINDS):
     axes[2, k].plot(loads, 100 * line[:, :, k], label=METHODS)
