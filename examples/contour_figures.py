@@ -14,7 +14,8 @@ import lossopt
 
 MODELS = int(sys.argv[1]) if len(sys.argv) > 1 else 4
 COUNTING = sys.argv[2] if len(sys.argv) > 2 else "sampled"
-OPTIONS = {"counting": COUNTING, "samples": 2000, "placement": "segment"}
+SAMPLES = 2000 if MODELS > 2 else 500  # one or two models are for a quick look
+OPTIONS = {"counting": COUNTING, "samples": SAMPLES, "placement": "segment"}
 warnings.simplefilter("ignore", lossopt.LossoptWarning)  # few contours give losses below 0
 
 
