@@ -9,19 +9,22 @@ import hashlib
 import os
 import pickle
 import sys
+import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import llvmlite  # type: ignore[import-untyped, unused-ignore]
 import numba
 import numpy as np
 
-from .cache_folders import SUFFIX, cache_folders
+from .cache_folders import SUFFIX, cache_folders, writable_folder
 from .safe_writes import replacing
 
 # Files kept of one kernel: enough for its argument types on several installs and kinds of CPU.
 _MOST_VARIANTS = 64
+# Longer than most kernels take to compile, but bounded, in case the other process is suspended.
+_MOST_SECONDS_TO_WAIT = 15
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _SETTINGS_WITHOUT_EFFECT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
 
@@ -33,26 +36,44 @@ class KernelCache:
         self, name: str, fingerprint: Callable[[], str], options: Mapping[str, Any], idle: Any
     ) -> None:
         self._name, self._fingerprint, self._options, self._idle = name, fingerprint, options, idle
+        self._claim: IO[bytes] | None = None
 
     def __getattr__(self, name: str) -> Any:
         """Anything else that Numba asks goes to its own cache that does nothing."""
         return getattr(self._idle, name)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        for folder in cache_folders():
-            with contextlib.suppress(Exception):
-                return _rebuild(_read(folder / self._file_name(signature, context)), context)
-        return None
+        if (found := self._load(signature, context)) is not None:
+            return found
+        with contextlib.suppress(Exception):
+            folder = writable_folder()
+            self._claim = folder and _claim(folder / self._file_name(signature, context))
+        if (found := self._load(signature, context)) is not None:  # another process has made it
+            self._release()
+        return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         for folder in cache_folders():
             with contextlib.suppress(Exception):
                 if compiled.library.has_dynamic_globals or compiled.lifted:
-                    return  # it holds addresses in this process
+                    break  # it holds addresses in this process
                 path = folder / self._file_name(signature, compiled.target_context)
                 _write(path, pickle.dumps(compiled._reduce()))
                 self._drop_oldest(folder)
-                return
+                break
+        self._release()
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        for folder in cache_folders():
+            with contextlib.suppress(Exception):
+                return _rebuild(_read(folder / self._file_name(signature, context)), context)
+        return None
+
+    def _release(self) -> None:
+        claim, self._claim = self._claim, None
+        if claim is not None:
+            with claim, contextlib.suppress(OSError):
+                os.unlink(claim.name)
 
     def _file_name(self, signature: Any, context: Any) -> str:
         key = [
@@ -83,6 +104,24 @@ def _describe_type(argument: Any) -> Any:
     module = getattr(argument, "instance_class", tuple).__module__
     members = [_describe_type(member) for member in argument]
     return str(argument), module, getattr(argument, "fields", ()), members
+
+
+def _claim(path: Path) -> IO[bytes]:
+    """Lock this kernel's name, after any process that is compiling it has finished.
+
+    It only saves work. Where there are no such locks, both processes compile.
+    """
+    import fcntl
+
+    lock, deadline = path.with_suffix(".lock").open("ab"), time.monotonic() + _MOST_SECONDS_TO_WAIT
+    with contextlib.suppress(OSError):
+        while time.monotonic() < deadline:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                time.sleep(0.02)
+    return lock
 
 
 def _read(path: Path) -> bytes:

@@ -67,6 +67,16 @@ def test_a_damaged_file_is_a_miss_and_is_mended(run, tmp_path, damage):
     assert [run(), run()] == [(21, True), (21, False)]
 
 
+def test_a_kernel_that_another_process_is_compiling_is_waited_for(run, tmp_path):
+    pytest.importorskip("fcntl")
+    run()
+    (path,) = (tmp_path / "cache").glob("outer*")
+    content, claim = path.read_bytes(), kernel_cache._claim(path)
+    path.unlink()
+    threading.Timer(0.2, lambda: (path.write_bytes(content), claim.close())).start()
+    assert run() == (21, False)
+
+
 def test_a_cache_that_cannot_be_written_is_a_miss(run, tmp_path):
     (tmp_path / "cache").write_text("a file where the folder should be")
     assert [run(), run()] == [(21, True), (21, True)]
