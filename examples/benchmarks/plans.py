@@ -17,33 +17,34 @@ def main() -> None:
         staffing(110),
     ]
     lossopt.plan(networks[0])
-    header("Network", "Per-link rule", "Plan", "Saving", "Worst loss", "Search", "Check")
+    header("Network", "Per-link rule", "Plan", "Saving", "Floor", "Worst loss", "Search", "Check")
     for net in networks:
         plan, search, check = timed_plan(net)
         solves = search / timed(lambda plan=plan: lossopt.solve(plan.network, "correlated"), 10)[1]
-        worst = lossopt.solve(plan.network, "gibbs", tolerance=0.01, seed=99).loss.max()
+        worst = lossopt.solve(plan.network, "insertion", tolerance=0.002, seed=99).loss.max()
         costs = (
             f"{plan.baseline_cost:,.0f}",
             f"{plan.cost:,.0f}",
             f"{1 - plan.cost / plan.baseline_cost:.1%}",
+            f"{plan.lower_bound:,.0f}",
         )
         row(
             net.name.removesuffix(" sized"),
             *costs,
             f"{worst:.2%}",
             f"{search:.1f} s, or {solves:.0f} solves",
-            f"{check:.0f} s",
+            f"{check:.1f} s",
         )
 
 
 def timed_plan(net: lossopt.Network) -> tuple[lossopt.Plan, float, float]:
     """The plan, and the seconds of its search and of its check, told apart by their progress."""
-    spent, since, checking = {False: 0.0, True: 0.0}, time.perf_counter(), False
+    spent, since, checking = {False: 0.0, True: 0.0}, time.process_time(), False
 
     def listen(task: str, done: float | None = None) -> None:
         nonlocal since, checking
-        spent[checking] += time.perf_counter() - since
-        since = time.perf_counter()
+        spent[checking] += time.process_time() - since
+        since = time.process_time()
         checking = task.startswith("Checking") or (checking and not task.startswith("Searching"))
 
     with lossopt.progress(listen):

@@ -32,14 +32,14 @@ GOAL_FIELDS = ("mean_target", "budget", "objective", *_SWITCHES, "constraints")
 
 
 @public("lossopt")
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, init=False)
 class PlanInputs:
     """The terms that a model carries: defaults for the arguments of `plan` with the same names.
 
-    Each is None unless given, and takes whatever `plan` takes. A `Network` keeps them in the
-    checked form below. In an array, NaN means "not given".
+    Each is None unless given, and takes whatever `plan` takes. A `Network` keeps them, as attributes,
+    in the checked form below. In an array, NaN means "not given".
 
-    Attributes:
+    Args:
         target: The loss that each route may have, as an array by route.
         revenue: What one carried Erlang earns, by route.
         max_diverted: The share of each route's calls that may be served on an alternate.
@@ -90,6 +90,32 @@ class PlanInputs:
     every_period: bool | None = None
     uniform: bool | None = None
     constraints: Any = None
+
+    def __init__(
+        self,
+        *,
+        target: PerItem | None = None,
+        revenue: PerItem | None = None,
+        max_diverted: PerItem | None = None,
+        cost: PerItem | None = None,
+        module: PerItem | None = None,
+        setup_cost: PerItem | None = None,
+        installed: PerItem | None = None,
+        minimum: PerItem | None = None,
+        maximum: PerItem | None = None,
+        modules: Modules | None = None,
+        frozen: Links | None = None,
+        scenarios: Scenarios | None = None,
+        mean_target: Amount | None = None,
+        budget: Amount | None = None,
+        objective: str | None = None,
+        failures: bool | None = None,
+        every_period: bool | None = None,
+        uniform: bool | None = None,
+        constraints: str | Sequence[str] | None = None,
+    ) -> None:
+        given = locals()
+        vars(self).update((field.name, given[field.name]) for field in fields(self))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, PlanInputs) and self._key() == other._key()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lossopt.errors import ConvergenceError, InfeasibleError
+from lossopt.errors import ConvergenceError, InfeasibleError, ModelError
 from lossopt.support import checks
 from lossopt.support.arrays import Floats, Ints
 from lossopt.support.workers import Runner
@@ -62,7 +62,8 @@ class Attempt:
             )
             self._search = self._constrained
         self._is_rough = estimators.is_rough_choice(settings.method, method, problem.network)
-        self._rungs = self._searched(self._search.problem.rungs_for(start))
+        rungs_for, common = self._search.problem.rungs_for, self._common_count()
+        self._rungs = self._searched(rungs_for(start)) if common is None else rungs_for(common)
         self.merit = self._search.merit(self._rungs)
 
     def finish(self) -> Plan:
@@ -86,6 +87,22 @@ class Attempt:
         if self._settings.constraint_functions:  # the user may look at their own variables
             search.rules.settle(found.capacity)
         return found
+
+    def _common_count(self) -> Floats | None:
+        """Under continuity, start from the plan with one count for all, so as never to cost more.
+
+        The estimator alone can mislead: first fit gains nothing from channels that only one link
+        of a path has.
+        """
+        network, settings = self._whole.network, self._settings
+        is_per_link = network.continuity is not None and network.plan_inputs.uniform is False
+        if not (is_per_link and self._is_rough and settings.tighten):
+            return None
+        tied = network.replace(plan_inputs=dataclasses.replace(network.plan_inputs, uniform=True))
+        try:
+            return Attempt(Problem(tied), settings, self._run).finish().capacity
+        except (ModelError, InfeasibleError):  # the links' terms allow no common count
+            return None
 
     def _searched(self, rungs: Ints) -> Ints:
         search = self._search
@@ -150,10 +167,14 @@ class Attempt:
         """Match the estimator to the check and search again, keeping the best plan that passes."""
         search, problem = self._search, self._search.problem
         tried = {rungs.tobytes(): (rungs, verdict)}
-        # A simulation takes long, and a second match would mostly chase its noise.
-        for _ in range(1 if verdict.stderr.any() else _MOST_MATCHES):
+        for turn in range(_MOST_MATCHES):
             ratio = self._checked_over_estimated(rungs, verdict)
-            search.estimates.correction = np.where(ratio > 0, ratio, 1.0).clip(max=_MOST_CORRECTION)
+            ratio = np.where(ratio > 0, ratio, 1.0).clip(max=_MOST_CORRECTION)
+            if turn and verdict.status == "missed":
+                ratio = np.maximum(ratio, search.estimates.correction)
+            elif turn and verdict.stderr.any():
+                break  # a simulation takes long, and another match would mostly chase its noise
+            search.estimates.correction = ratio
             rungs = search.run(rungs, afresh=False)
             if rungs.tobytes() in tried:
                 break

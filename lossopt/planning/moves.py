@@ -1,6 +1,5 @@
 """The neighbours of a plan, in the order that its surrogate finds most promising."""
 
-import functools
 import itertools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -27,7 +26,6 @@ class Moves(NamedTuple):
     steps: Ints
 
     @staticmethod
-    @functools.lru_cache(8)
     def of(n_ladders: int, *, in_a_box: bool) -> "Moves":
         """Every plan in a box if that is asked for and small enough; else pairs, or single ones."""
         radius = min(int((_MOST_IN_BOX ** (1 / n_ladders) - 1) / 2), _MOST_RADIUS)

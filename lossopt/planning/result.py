@@ -74,7 +74,7 @@ class Plan:
         >>> import lossopt
         >>> plan = lossopt.plan(lossopt.read("two-routes"), target="1%")
         >>> plan.cost, plan.baseline_cost, plan.lower_bound, plan.status
-        (53.0, 57.0, 51.0, 'met')
+        (53.0, 54.0, 51.0, 'met')
     """
 
     network: Network

@@ -1,7 +1,7 @@
 """From a solved Pyomo model to a checked plan in whole modules."""
 
 import dataclasses
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,11 +18,14 @@ from .result import Plan
 from .search import Search
 from .verdict import Verdict, checked_plan
 
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
 # A solver's value may lie this far over a whole capacity, or outside a constraint, relatively.
 _SOLVER_ERROR = 1e-7
 
 
-def rounded_plan(model: Any, *, seed: int = 0) -> Plan:
+def rounded_plan(model: "ConcreteModel", *, seed: int = 0) -> Plan:
     """Round a solved capacity program up to whole modules, and check that plan as it is.
 
     Your own constraints on the model are kept. If rounding up would break a linear one, `plan`
@@ -44,7 +47,7 @@ def rounded_plan(model: Any, *, seed: int = 0) -> Plan:
         >>> model = lossopt.programs.capacity(lossopt.read("two-routes"), target="1%")
         >>> _ = lossopt.programs.solve_ipopt(model)
         >>> lossopt.rounded_plan(model).capacity
-        array([14., 25., 17.])
+        array([13., 25., 16.])
     """
     return announced(_rounded(model, checks.count(seed, "seed", least=0)))
 

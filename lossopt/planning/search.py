@@ -24,6 +24,8 @@ _MOST_FOR_DIFFERENCES = 24
 # The last polish may ask about this many entries of the usage matrix for each gain, within bounds.
 _POLISH_WORK, _LEAST_TRIES, _MOST_TRIES = 4e4, 4, 150
 _TRIES_A_LADDER = 4
+# A plan that misses its targets gets only four more steps that keep this much of the miss.
+_HOPELESS_PACE = 0.99
 _TRIFLE = 1e-5  # a relative gain that is not worth waiting for; more with many ladders
 
 # The surrogate spans this many steps each way: the wide span while it is trusted.
@@ -106,9 +108,11 @@ class Search:
         # nothing for hours.
         trifle = _TRIFLE * max(1, len(self.best) / _FEW_LADDERS)
         patience, before = 2 * self._tries, self.merit(self.best)
-        while patience and self._improve():
+        while patience > 0 and self._improve():
             after = self.merit(self.best)
-            if np.allclose(after[:3], before[:3], rtol=trifle, atol=0):
+            if after.excess > _HOPELESS_PACE * before.excess:
+                patience -= self._tries // 2 + 1
+            elif np.allclose(after[:3], before[:3], rtol=trifle, atol=0):
                 patience -= 1
             before = after
 

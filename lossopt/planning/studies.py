@@ -148,7 +148,7 @@ def headroom(
             # Loss rises several times as fast as load, so this is within the check's own error.
             if math.isclose(factor, before, rel_tol=0.01):
                 break
-    return factor
+    return float(factor)
 
 
 def _largest_factor(

@@ -100,9 +100,23 @@ def checked_plan(search: Search, rungs: Ints, verdict: Verdict, notes: Iterable[
         binding=_binding(search, rungs),
         disconnected=cut,
         status=verdict.status,
-        notes=(*notes, *verdict.notes(), *cut_note),
+        notes=(*notes, *_diversion_notes(verdict.results[0], goal), *verdict.notes(), *cut_note),
         _fit=search.fit(rungs),
     )
+
+
+def _diversion_notes(result: Result, goal: Goal) -> list[str]:
+    """The cheapest wards may be those that take everybody, which is rarely what was meant."""
+    network = result.network
+    if result.diverted is None or goal.max_diverted is not None or network.topology is not None:
+        return []
+    names = np.compress(result.diverted > 0.5, network.route_names).tolist()
+    if not names:
+        return []
+    return [
+        f"Most {network.words.plural('call')} of {checks.listing(names, 3)} are served elsewhere, "
+        "since that is cheaper. `max_diverted` (--max-diverted) limits this."
+    ]
 
 
 def _binding(search: Search, rungs: Ints) -> tuple[str | None, ...]:

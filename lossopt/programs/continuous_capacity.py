@@ -29,7 +29,7 @@ _RARITY = 40.0  # units are found at capacities so large that every call fits
 
 def capacity(
     network: Network, target: PerItem | None = None, cost: PerItem | None = None, **limits: Any
-) -> Any:
+) -> pyo.ConcreteModel:
     """Least cost under loss targets, with real capacities, as an unsolved model for `solve_ipopt`.
 
     Losses follow the Erlang fixed point (Kelly, Loss networks, 1991): each link has
@@ -60,7 +60,7 @@ def capacity(
         >>> import lossopt
         >>> model = lossopt.programs.capacity(lossopt.read("two-routes"), target="1%")
         >>> round(lossopt.programs.solve_ipopt(model).objective, 1)
-        54.4
+        52.4
     """
     require_product_form(network, "the capacity program")
     for name in limits:

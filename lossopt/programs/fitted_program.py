@@ -30,7 +30,7 @@ class Planned(Protocol):
     def _fit(self) -> Fit | None: ...
 
 
-def fitted_capacity(plan: Planned) -> Any:
+def fitted_capacity(plan: Planned) -> pyo.ConcreteModel:
     """The integer program that `plan(constraints=...)` solves, as an unsolved Pyomo model.
 
     Each link takes one level of capacity, and has a tabulated y = -log(acceptance) at each. A
@@ -55,7 +55,7 @@ def fitted_capacity(plan: Planned) -> Any:
         >>> model.twins = pyo.Constraint(expr=model.capacity["left"] == model.capacity["right"])
         >>> _ = pyo.SolverFactory("highs").solve(model)
         >>> lossopt.rounded_plan(model).capacity
-        array([16., 23., 16.])
+        array([15., 25., 15.])
     """
     if (fit := getattr(plan, "_fit", None)) is None:
         raise ModelError(f"fitted_capacity takes what `plan` returns, not {type(plan).__name__}")

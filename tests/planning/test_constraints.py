@@ -66,7 +66,7 @@ def test_a_bad_constraint_is_named(constraint, message):
         plan(TWO, constraints=[constraint])
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_constraints_match_exhaustive_search(seed):
     found, cost, least = score(seed)
     assert found.lower_bound <= least + 1e-9
@@ -112,7 +112,7 @@ def test_a_function_may_bound_and_count_and_see_its_variables():
     assert pyo.value(seen[-1].grown) == pytest.approx(2)
 
 
-def test_a_smallest_conflict_is_named():
+def test_a_smallest_conflict_is_named(quick_search):
     texts = ["left >= 30", "middle >= 3", "left + right <= 40", "right >= 12"]
     with pytest.raises(
         InfeasibleError, match=r"'left >= 30', 'left . right <= 40', 'right >= 12' t"

@@ -15,6 +15,8 @@ from lossopt.cli.commands.plan import command
 from lossopt.planning import modes
 from lossopt.planning.rounding import continuous_plan
 
+pytestmark = pytest.mark.usefixtures("quick_search")
+
 TRIANGLE = lossopt.from_graph(
     nx.cycle_graph("abc"), {("a", "b"): 5, ("b", "c"): 4, ("a", "c"): 0.1}
 ).replace(capacity=[12, 4, 10])

@@ -243,7 +243,7 @@ def plans_in_units(money, size):
 
 
 @pytest.mark.parametrize(("money", "size"), [(1e-9, 64_000), (3e9, 1e-3)])
-def test_units_never_change_a_plan(money, size):
+def test_units_never_change_a_plan(money, size, quick_search):
     for usual, other in zip(plans_in_units(1, 1), plans_in_units(money, size), strict=True):
         np.testing.assert_allclose(other.capacity / size, usual.capacity)
         assert other.lower_bound / money == pytest.approx(usual.lower_bound)

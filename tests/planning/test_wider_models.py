@@ -33,6 +33,7 @@ def test_beds_move_to_the_cheap_ward_that_takes_the_overflow():
     found = plan(net, 0.02, cost=[3, 2])
     assert found.capacity.tolist() == [0, lossopt.servers_for(6, 0.02)]
     assert 0 < found.lower_bound <= found.cost
+    assert "Most calls of 'route 0' are served elsewhere" in found.notes[0]
 
 
 @pytest.mark.parametrize("method", ["auto", "overflow"])
@@ -100,3 +101,8 @@ def test_an_optical_network_gets_one_count_of_channels_unless_told_otherwise():
     assert plan(net, 0.21).capacity.tolist() == [4] * 3
     assert plan(net, 0.21, uniform=False).capacity.tolist() == [4, 4, 1]
     assert lossopt.headroom(net.replace(capacity=4), 0.193361) == pytest.approx(1, abs=0.02)
+
+
+def test_a_count_for_each_link_never_costs_more_than_one_for_all():
+    net = Network([[1, 0, 1], [0, 1, 1]], None, [3, 1, 1], continuity="first-fit")
+    assert plan(net, 0.05, uniform=False).cost <= plan(net, 0.05).cost
