@@ -36,8 +36,8 @@ GOAL_FIELDS = ("mean_target", "budget", "objective", *_SWITCHES, "constraints")
 class PlanInputs:
     """The terms that a model carries: defaults for the arguments of `plan` with the same names.
 
-    Each is None unless given, and takes whatever `plan` takes. A `Network` keeps them, as attributes,
-    in the checked form below. In an array, NaN means "not given".
+    Each is None unless given, and takes whatever `plan` takes. A `Network` keeps them, as
+    attributes, in the checked form below. In an array, NaN means "not given".
 
     Args:
         target: The loss that each route may have, as an array by route.

@@ -47,7 +47,10 @@ def _approximations(network: Network) -> list[str]:
     names = ["correlated", "knapsack", "erlang", "simulate"]
     if isinstance(network.routing, Relocation) or _is_overflow(network):
         names.insert(0, "overflow")
-    if network.routing is None and (network.usage.data == 1).all():
+    # First fit crowds the low channels, so a link with fewer than its neighbours does far worse
+    # than `birman` thinks.
+    is_uneven = network.continuity == "first-fit" and network.plan_inputs.uniform is False
+    if network.routing is None and (network.usage.data == 1).all() and not is_uneven:
         names.insert(-1, "birman")
     features = features_of(as_solved(network))
     return [name for name in names if METHODS[name].engine_for(features)]

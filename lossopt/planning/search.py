@@ -67,6 +67,8 @@ class Search:
         )
         if self._uses_differences:  # it ranks neighbours well, and its solves are dear
             self._tries = min(self._tries, _TRIES_A_LADDER * len(problem.ladders))
+        if method == "simulate":  # the dearest of all, and small gains are lost in its noise
+            self._tries = _LEAST_TRIES
         self._moves = moves.Moves.of(len(problem.ladders), in_a_box=not self._uses_differences)
 
     def shares(self, rungs: Ints) -> Floats:
