@@ -89,11 +89,7 @@ class Attempt:
         return found
 
     def _common_count(self) -> Floats | None:
-        """Under continuity, start from the plan with one count for all, so as never to cost more.
-
-        The estimator alone can mislead: first fit gains nothing from channels that only one link
-        of a path has.
-        """
+        """Under continuity, start from the plan with one count for all, so as not to cost more."""
         network, settings = self._whole.network, self._settings
         is_per_link = network.continuity is not None and network.plan_inputs.uniform is False
         if not (is_per_link and self._is_rough and settings.tighten):

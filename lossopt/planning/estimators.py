@@ -26,6 +26,8 @@ from .goal import DIVERTED, Goal
 # About 20 ms of a Markov chain. The approximations for such networks are rough, so it is worth
 # more than a sum of the product form is.
 _QUICK_CHAIN_WORK = 2e7
+# A tenth of a second of simulated lightpaths. It only steers; longer runs then settle the counts.
+_SEARCH_CALLS = 400_000
 
 
 def choose(method: MethodLike, network: Network) -> Method:
@@ -47,9 +49,8 @@ def _approximations(network: Network) -> list[str]:
     names = ["correlated", "knapsack", "erlang", "simulate"]
     if isinstance(network.routing, Relocation) or _is_overflow(network):
         names.insert(0, "overflow")
-    # First fit crowds the low channels, so a link with fewer than its neighbours does far worse
-    # than `birman` thinks.
-    is_uneven = network.continuity == "first-fit" and network.plan_inputs.uniform is False
+    # `birman` overrates channels that a link has and its neighbours lack.
+    is_uneven = network.plan_inputs.uniform is False
     if network.routing is None and (network.usage.data == 1).all() and not is_uneven:
         names.insert(-1, "birman")
     features = features_of(as_solved(network))
@@ -139,13 +140,19 @@ def _shares_when_busiest(method: Method, goal: Goal, seed: int, network: Network
     return np.array([worst[-1 if row == DIVERTED else 0] for row in goal.row_names(network)])
 
 
+def _options(method: Method, seed: int, network: Network) -> dict[str, float]:
+    if method.function is not None or "seed" in method.fixed:  # it is called as the user wrote it
+        return {}
+    if method.name == "simulate" and network.continuity is not None:
+        return {"seed": seed, "calls": _SEARCH_CALLS}
+    return {"seed": seed}
+
+
 def _shares(method: Method, goal: Goal, seed: int, network: Network) -> Floats:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LossoptWarning)
         try:
-            # A user's function is called as they wrote it, and "seed" may be one of its options.
-            is_seeded = method.function is not None or "seed" in method.fixed
-            result = method(network) if is_seeded else method(network, seed=seed)
+            result = method(network, **_options(method, seed, network))
         except (ConvergenceError, TooLargeError):
             # The search goes on with the next best, since the check has the last word.
             others = [name for name in _approximations(network)[:-1] if name != method.name]

@@ -61,7 +61,7 @@ class Search:
         ) and problem.goal.objective == "cost"
         # A simulation's differences are mostly noise.
         self._uses_differences = (
-            bool(features_of(network) & {"routing", "continuity"})
+            network.routing is not None
             and method != "simulate"
             and len(problem.ladders) <= _MOST_FOR_DIFFERENCES
         )
