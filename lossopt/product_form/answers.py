@@ -15,7 +15,7 @@ from .presolve import Part, Reduced
 
 NORMAL_95 = 1.96
 # Past this share of the loss, a standard error rests on too few events for a normal interval.
-_ROUGH = 0.25
+_ROUGH = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,8 +67,8 @@ def sampled_fields(network: Network, loss: Floats, stderr: Floats) -> dict[str, 
     """The errors of a sampled `Result`, and its note on the routes that were seldom blocked."""
     rough = stderr > _ROUGH * loss
     note = (
-        f"The run saw {named_routes(network, rough)} seldom or never blocked; "
-        "for such a route only `upper_bound` is known."
+        f"The run saw {named_routes(network, rough)} seldom or never blocked. "
+        "For such a route `upper_bound` says more than `loss`, and is itself rough."
     )
     return {
         "stderr": stderr,

@@ -15,7 +15,7 @@ from lossopt.model.result import Result
 from lossopt.product_form.answers import Answer, named_routes
 from lossopt.product_form.presolve import Reduced, presolve
 from lossopt.product_form.stopping import Goal, checked_route_tolerance, relative
-from lossopt.support.arrays import Amount
+from lossopt.support.arrays import Amount, Bools
 
 if TYPE_CHECKING:
     from lossopt.estimators.sampling.sampler import Outcome
@@ -27,6 +27,8 @@ CHEAP_WORK = 2e9
 BUDGET = 1e10
 # Two such standard errors make 3%.
 ROUTE_TOLERANCE = 0.015
+# Sampling aims this much lower, since among thousands of routes some are over three errors off.
+_AIM = 0.8
 # Even the shortest sample may pass the budget. Up to this factor, it still beats an approximation.
 _OVERRUN = 3
 
@@ -60,15 +62,17 @@ def solve(
         return exact_result(network, reduced, [known[key] for key in sorted(known)])
 
     strict = tolerance is not None or route_tolerance is not None
-    goal = Goal(wanted=relative(ROUTE_TOLERANCE), persistent=True)
+    goal = Goal(wanted=relative(_AIM * ROUTE_TOLERANCE), persistent=True)
     if strict:
         goal = Goal(tolerance, relative(route_tolerance))
     most_work = MOST_WORK if strict else BUDGET
     outcome = None
     with contextlib.suppress(TooLargeError):
         outcome = _sample(_Job(network, reduced, known, seed), goal, most_work)
-    if outcome is not None and outcome.met and outcome.mixed:
-        return outcome.result
+    if outcome is not None:
+        precise = outcome.met if strict else not _short(outcome.result).any()
+        if precise and outcome.mixed:
+            return outcome.result
     with contextlib.suppress(TooLargeError):
         return exact_result(network, reduced, _all_sums(reduced, known, most_work))
     if strict:
@@ -117,9 +121,13 @@ def _sample(job: _Job, goal: Goal, most_work: float) -> "Outcome | None":
     return Sampler(job.network, job.reduced, "insertion", job.seed, job.known).run(goal, most_work)
 
 
+def _short(result: Result) -> Bools:
+    return result._noise > ROUTE_TOLERANCE * result.loss
+
+
 def _with_doubts(outcome: "Outcome") -> Result:
     result, notes = outcome.result, []
-    if (short := result._noise > ROUTE_TOLERANCE * result.loss).any():
+    if (short := _short(result)).any():
         notes.append(
             f"The work ran out with {named_routes(result.network, short)} short of a standard "
             f"error of {ROUTE_TOLERANCE:.1%} of the loss. See `stderr`, or give a route_tolerance."
@@ -173,7 +181,7 @@ def _without_product_form(
     while route_tolerance and (short := result._noise > route_tolerance * result.loss).any():
         # Aim a little past the need, but trust a short run's errors only so far.
         ratio = result._noise[short] / (route_tolerance * result.loss[short]).clip(1e-100)
-        calls = result.iterations * min(1.3 * ratio.max() ** 2, 20)
+        calls = round(result.iterations * min(1.3 * ratio.max() ** 2, 20))
         if calls > replications.MOST_CALLS / 10:
             raise ConvergenceError(
                 f"'simulate' would not bring {named_routes(network, short)} to the "

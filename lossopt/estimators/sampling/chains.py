@@ -23,7 +23,7 @@ from .guide import guide_for, no_guide
 from .link_models import link_models
 from .steering import Noise, share_walks
 from .sweeps import OFFERED, Chain, Layout, admit, run_sweeps
-from .walks import Tally
+from .walks import Tally, new_walker
 
 # A fixed number, spread over the cores, so that the answer is the same on every machine.
 CHAINS = 8
@@ -71,7 +71,7 @@ class Chains:
         carried = base * kept / (1 - slope * kept)
         rng = np.random.default_rng([seed, key])
         self._chains = [self._start(carried, rng, (seed, key, c)) for c in range(CHAINS)]
-        self._tally = self._chains[0].tally
+        self._tally = self._chains[0].walker.tally
         length = _FIRST_WORK / (CHAINS * _FIRST_BATCHES * self._work_a_sweep())
         if _has_large_calls(self._layout.crossings):
             length *= _LONGER
@@ -108,7 +108,7 @@ class Chains:
         on_cores(run, self._chains, worth_threads=count * work > _WORTH_THREADS)
         self._done += count
         self._sweeps_over_walks += count / self._walks_a_sweep
-        tallies = zip(*(chain.tally for chain in self._chains), strict=True)
+        tallies = zip(*(chain.walker.tally for chain in self._chains), strict=True)
         self._tally = Tally(*(functools.reduce(np.add, each) for each in tallies))
         self.work = self.sweeps * self._sweep_work + float(self._tally.work.sum())
         return count
@@ -163,9 +163,17 @@ class Chains:
         wanted, free = np.minimum(rng.poisson(carried), most), np.array(part.capacity)
         calls = admit(self._layout.routes, free, wanted, unsigned(rng.permutation(len(wanted))))
         n_crossings = part.usage.nnz if self._walks_a_sweep.size else 0
-        tally = Tally(*np.zeros((2, n_crossings)), *np.zeros((3, len(free))))
-        owed, sums = rng.random((2, len(free))), self._sums[keys[2]]
-        return Chain(calls, free, owed, stream(*keys), sums, np.zeros(len(free)), tally)
+        return Chain(
+            calls=np.array([calls, calls]),
+            free=np.array([free, free]),
+            owed=rng.random((2, len(free))),
+            rows=np.arange(len(calls)),
+            room=np.zeros(len(calls), np.int64),
+            stream=stream(*keys),
+            sums=self._sums[keys[2]],
+            refused=np.zeros(len(free)),
+            walker=new_walker(len(free), len(calls), n_crossings),
+        )
 
     def _work_a_sweep(self) -> float:
         if not self._walks_a_sweep.size:

@@ -12,12 +12,12 @@ import numpy as np
 from lossopt.numerics.random_streams import Stream, uniform
 from lossopt.product_form.poisson_tables import CountTables, arrival_rate, room_for
 from lossopt.support.arrays import Floats, Ints
-from lossopt.support.compilation import kernel
+from lossopt.support.compilation import inlined, kernel
 
 from .crossings import Crossings, Routes
 from .excursions import Excursions
 from .guide import Guide
-from .walks import Tally, walk_links
+from .walks import Walker, walk_links
 
 # The rows of a batch's sums. The last is there only if it can vary.
 PLAIN, INSERTED, OFFERED = 0, 1, 2
@@ -49,7 +49,11 @@ class Chain(NamedTuple):
     """One chain's state and sums.
 
     Attributes:
-        owed: By link, for the chain's states and for excursions: a fraction of a walk.
+        calls: By route. This and the next two have a row for the chain, and one for excursions.
+        free: By link: the free units.
+        owed: By link: a fraction of a walk.
+        rows: By route: its row in the tables of counts, which an excursion changes.
+        room: By route: the calls that there was room for at its last draw.
         sums: By batch, row and route.
         refused: By link: the Erlangs that it refuses in the chain's own states, summed over sweeps.
     """
@@ -57,10 +61,12 @@ class Chain(NamedTuple):
     calls: Ints
     free: Ints
     owed: Floats
+    rows: Ints
+    room: Ints
     stream: Stream
     sums: Floats
     refused: Floats
-    tally: Tally
+    walker: Walker
 
 
 @kernel
@@ -74,21 +80,24 @@ def admit(routes: Routes, free: Ints, wanted: Ints, order: Ints) -> Ints:
     return calls
 
 
-@kernel
+@inlined
 def run_sweeps(
     layout: Layout, chain: Chain, walks_a_sweep: Floats, first: int, count: int, length: int
 ) -> None:
     """Make sweeps number `first` on, and add each to its batch of `length` sweeps."""
     routes, crossings, tables = layout.routes, layout.crossings, layout.tables
-    excursions, n_routes = layout.excursions, len(chain.calls)
+    excursions, n_routes = layout.excursions, len(chain.rows)
     n_excursions = len(excursions.starts) - 1
-    rows, room = np.arange(n_routes), np.zeros(n_routes, np.int64)
+    rows, room = chain.rows, chain.room
     for sweep in range(first, first + count):
         sums = chain.sums[sweep // length]
         for is_excursion in range(min(n_excursions, 1), -1, -1):
-            calls, free, tilted = chain.calls, chain.free, 0
+            calls, free = chain.calls[is_excursion], chain.free[is_excursion]
             if is_excursion:
-                calls, free = calls.copy(), free.copy()
+                for r in range(n_routes):
+                    calls[r] = chain.calls[0, r]
+                for j in range(len(free)):
+                    free[j] = chain.free[0, j]
                 tilted = int(uniform(chain.stream) * n_excursions)
                 for e in range(excursions.starts[tilted], excursions.starts[tilted + 1]):
                     rows[excursions.routes[e]] = n_routes + e
@@ -113,11 +122,11 @@ def run_sweeps(
                     walks_a_sweep,
                     weight,
                     sums[INSERTED],
-                    chain.tally,
+                    chain.walker,
                 )
 
 
-@kernel
+@inlined
 def _redraw(
     routes: Routes,
     tables: CountTables,
@@ -150,7 +159,7 @@ def _redraw(
             free[links[k]] -= (n - old) * sizes[k]
 
 
-@kernel
+@inlined
 def _weigh(
     excursions: Excursions, offsets: Ints, log_sums: Floats, calls: Ints, room: Ints
 ) -> float:
@@ -166,7 +175,7 @@ def _weigh(
     return 1 / (1 + ratios / n_excursions)
 
 
-@kernel
+@inlined
 def count_refusals(
     routes: Routes, crossings: Crossings, calls: Ints, free: Ints, weight: float, refused: Floats
 ) -> None:

@@ -21,9 +21,9 @@ import numpy as np
 from lossopt.numerics.random_streams import Stream, uniform
 from lossopt.product_form.poisson_tables import arrival_rate
 from lossopt.support.arrays import Floats, Ints
-from lossopt.support.compilation import kernel
+from lossopt.support.compilation import inlined
 
-from .crossings import Crossings, Routes
+from .crossings import Crossings, Routes, unsigned
 from .guide import Guide
 
 # Nanoseconds, roughly: to start a walk, to draw a call of one unit or any other, to look at an
@@ -51,7 +51,45 @@ class Tally(NamedTuple):
     work: Floats
 
 
-@kernel
+class Walker(NamedTuple):
+    """One chain's working space for walks.
+
+    Attributes:
+        free: By link: the free units, with the walk's calls added.
+        added: By route: the calls added, which are counted only if there are bursts.
+        drawn: The routes of the calls that are yet to be added.
+        changed: The links that the walk has touched, while those are few.
+    """
+
+    free: Ints
+    added: Ints
+    drawn: Ints
+    changed: Ints
+    tally: Tally
+
+
+def new_walker(n_links: int, n_routes: int, n_crossings: int) -> Walker:
+    return Walker(
+        free=np.zeros(n_links, np.int64),
+        added=np.zeros(n_routes, np.int64),
+        drawn=unsigned(np.zeros(_STRETCH, np.int64)),
+        changed=unsigned(np.zeros(n_links + 1, np.int64)),
+        tally=Tally(*np.zeros((2, n_crossings)), *np.zeros((3, n_links))),
+    )
+
+
+class _Walk(NamedTuple):
+    """What every step of a walk needs. `calls` are those of the state that it starts from."""
+
+    routes: Routes
+    crossings: Crossings
+    guide: Guide
+    walker: Walker
+    calls: Ints
+    stream: Stream
+
+
+@inlined
 def walk_links(
     routes: Routes,
     crossings: Crossings,
@@ -60,135 +98,21 @@ def walk_links(
     walks_a_sweep: Floats,
     weight: float,
     lost: Floats,
-    tally: Tally,
+    walker: Walker,
 ) -> None:
     """Walk from a state, and add each route's blocked mass to `lost`.
 
     The state is the calls, the free units, the fraction of a walk that each link is owed, and the
-    random stream. Carrying fractions over is far less noisy than drawing lots for them. The steps
-    are inner functions, because passing so many arrays to a kernel costs more than a walk does.
+    random stream. Carrying fractions over is far less noisy than drawing lots for them.
     """
     calls, free_at_start, owed, stream = state
     starts, links, sizes, largest = routes.starts, routes.links, routes.sizes, crossings.largest
-    grid, n_links = guide.grid, len(walks_a_sweep)
-    free, added = free_at_start.copy(), np.zeros(len(calls) * routes.bursty, np.int64)
-    drawn, changed = np.empty(_STRETCH, np.uint32), np.empty(n_links + 1, np.uint32)
-
-    def stop(j: int, in_use: int) -> float:
-        level = min(in_use, crossings.capacity[j]) >> grid.shift[j]
-        return guide.stop[grid.first_level[j] + level]
-
-    def credit(j: int, mass: float, tight: int) -> int:
-        """Give the walk's mass to the routes that j now blocks. Returns the work."""
-        share, refused, work = mass / walks_a_sweep[j], 0.0, 0
-        for e in range(crossings.starts[j], crossings.starts[j + 1]):
-            if crossings.sizes[e] <= free[j]:
-                break
-            r, portion = crossings.routes[e], 1.0
-            if routes.bursty and routes.slope[r] != 0:
-                rate = arrival_rate(routes.base[r], routes.slope[r], calls[r] + added[r])
-                portion = rate / routes.load[r]
-            refused += portion * routes.load[r]
-            if crossings.other_links[e] & tight:
-                blockers = 0  # each of them finds this state, so they share it
-                for k in range(starts[r], starts[r + 1]):
-                    blockers += free[links[k]] < sizes[k]
-                    work += _ENTRY_WORK
-                portion /= blockers
-            lost[r] += share * portion
-            gain = mass * portion / guide.scale[e]
-            tally.gains[e] += gain
-            tally.squares[e] += gain * gain
-            work += _ENTRY_WORK
-        tally.refused[j] += share * refused
-        return work
-
-    def draw_units(j: int, count: int) -> float:
-        """Draw calls for a link whose calls all take one unit. Returns the factor on the mass."""
-        first, flow = np.uint64(crossings.starts[j]), guide.flow[grid.first_class[j]]
-        choices, factor = float(crossings.starts[j + 1] - first), 1.0
-        in_use, first_level = crossings.capacity[j] - free[j], grid.first_level[j]
-        for step in range(count):
-            u = uniform(stream) * choices
-            e = first + np.uint64(int(u))
-            alias = np.uint64(guide.alias[e])
-            e = e if u - int(u) < guide.cutoff[e] else alias
-            in_use += 1
-            goes_on = 1 - guide.stop[np.uint64(first_level + in_use)]
-            factor *= goes_on * flow / (guide.kept[e] * in_use)
-            drawn[step] = crossings.routes[e]
-        return factor
-
-    def draw_poisson(low: int, high: int, cell: int, in_use: int) -> tuple[int, float]:
-        """Draw a class, and a crossing in it. Returns that and its factor, which is 0 to end."""
-        u, c, e, factor = uniform(stream), low, grid.first_crossing[low], 0.0
-        for other in range(low, high):
-            c += guide.chance[cell + other] < u
-        if c < high:
-            chance = guide.chance[cell + c] - guide.chance[cell + c - 1] * (c > low)
-            u = uniform(stream) * (grid.first_crossing[c + 1] - grid.first_crossing[c])
-            e = grid.first_crossing[c] + int(u)
-            e += (guide.alias[e] - e) * (u - int(u) >= guide.cutoff[e])
-            factor = guide.flow[c] / (guide.kept[e] * (in_use + crossings.sizes[e]) * chance)
-        return e, factor
-
-    def draw_bursty(low: int, high: int, cell: int) -> tuple[int, float]:
-        """The same where rates move with the calls, so that every crossing has to be looked at."""
-        chosen, chosen_class, total = grid.first_crossing[low], low, 0.0
-        removal = rise = factor = 0.0  # the sum of n b v, and what the chosen call adds to it
-        for c in range(low, high):
-            for e in range(grid.first_crossing[c], grid.first_crossing[c + 1]):
-                r, size = crossings.routes[e], crossings.sizes[e]
-                base, slope, n = routes.base[r], routes.slope[r], calls[r] + added[r]
-                if base > 0:
-                    rate = arrival_rate(base, slope, n)
-                    before = n * size * arrival_rate(base, slope, n - 1) / base
-                    term = guide.pull[cell + c] * guide.kept[e] * size * rate * (rate / base)
-                    removal, total = removal + before, total + term
-                    if uniform(stream) * total < term:
-                        chosen, chosen_class, rise = e, c, (n + 1) * size * rate / base - before
-        goes_on = guide.chance[cell + high - 1]
-        if total > 0 and uniform(stream) < goes_on:
-            added[crossings.routes[chosen]] += 1
-            chance = goes_on * guide.pull[cell + chosen_class] * guide.kept[chosen] / total
-            factor = 1 / ((removal + rise) * chance)
-        return chosen, factor
-
-    def draw(j: int) -> tuple[int, float]:
-        """Draw calls until j would refuse some. Returns how many, and the factor on the mass."""
-        low, high, capacity = grid.first_class[j], grid.first_class[j + 1], crossings.capacity[j]
-        count, factor, in_use = 0, 1.0, capacity - free[j]
-        if largest[j] == 1 and not routes.bursty:
-            count = min(_STRETCH, free[j])
-            factor = draw_units(j, count) * (count > 0)
-        else:
-            while count == 0 or (
-                count < _STRETCH and factor > 0 and in_use + largest[j] <= capacity
-            ):
-                cell = grid.first_cell[j] + (in_use >> grid.shift[j]) * (high - low) - low
-                if routes.bursty:
-                    e, step_factor = draw_bursty(low, high, cell)
-                else:
-                    e, step_factor = draw_poisson(low, high, cell, in_use)
-                in_use += crossings.sizes[e]
-                factor *= step_factor * (1 - stop(j, in_use))
-                drawn[count] = crossings.routes[e]
-                count += 1
-        return count, factor
-
-    def put_back(j: int, n_changed: int) -> None:
-        if 4 * n_changed > n_links:  # a plain copy is that much quicker
-            for i in range(n_links):
-                free[i] = free_at_start[i]
-        else:
-            for k in range(n_changed):
-                free[changed[k]] = free_at_start[changed[k]]
-        if routes.bursty:
-            for e in range(crossings.starts[j], crossings.starts[j + 1]):
-                added[crossings.routes[e]] = 0
+    free, _, drawn, changed, tally = walker
+    walk, n_links = _Walk(routes, crossings, guide, walker, calls, stream), len(free)
 
     tight_at_start = 0  # a bit for each link that refuses some call
     for j in range(n_links):
+        free[j] = free_at_start[j]
         tight_at_start |= int(free[j] < largest[j]) << (j & 63)
     for j in range(n_links):
         call_work = _UNIT_WORK if largest[j] == 1 else _CALL_WORK
@@ -198,10 +122,10 @@ def walk_links(
         while owed[j] >= 1:
             owed[j] -= 1
             tight, n_changed, least_free, work = tight_at_start, 0, 0, _WALK_WORK
-            mass = weight * stop(j, crossings.capacity[j] - free[j])
+            mass = weight * _stop(walk, j, crossings.capacity[j] - free[j])
             while mass > 0 and least_free == 0:  # the walk ends at a call that does not fit
-                work += credit(j, mass, tight)
-                n_drawn, factor = draw(j)
+                work += _credit(walk, j, mass, tight, walks_a_sweep[j], lost)
+                n_drawn, factor = _draw(walk, j)
                 mass, work = mass * factor, work + call_work * n_drawn
                 for step in range(n_drawn):
                     if mass == 0 or least_free < 0:
@@ -212,6 +136,148 @@ def walk_links(
                         least_free = min(least_free, left)
                         tight |= int(left < largest[i]) << (i & 63)
                         n_changed += 1
-            put_back(j, n_changed)
+            _put_back(walk, j, n_changed, free_at_start)
             tally.walks[j] += 1
             tally.work[j] += work + _ENTRY_WORK * n_changed
+
+
+@inlined
+def _stop(walk: _Walk, j: int, in_use: int) -> float:
+    crossings, guide, grid = walk.crossings, walk.guide, walk.guide.grid
+    level = min(in_use, crossings.capacity[j]) >> grid.shift[j]
+    return guide.stop[grid.first_level[j] + level]
+
+
+@inlined
+def _credit(walk: _Walk, j: int, mass: float, tight: int, walks: float, lost: Floats) -> int:
+    """Give the walk's mass to the routes that j now blocks. Returns the work."""
+    routes, crossings, guide = walk.routes, walk.crossings, walk.guide
+    calls, free, added = walk.calls, walk.walker.free, walk.walker.added
+    tally = walk.walker.tally
+    share, refused, work = mass / walks, 0.0, 0
+    for e in range(crossings.starts[j], crossings.starts[j + 1]):
+        if crossings.sizes[e] <= free[j]:
+            break
+        r, portion = crossings.routes[e], 1.0
+        if routes.bursty and routes.slope[r] != 0:
+            rate = arrival_rate(routes.base[r], routes.slope[r], calls[r] + added[r])
+            portion = rate / routes.load[r]
+        refused += portion * routes.load[r]
+        if crossings.other_links[e] & tight:
+            blockers = 0  # each of them finds this state, so they share it
+            for k in range(routes.starts[r], routes.starts[r + 1]):
+                blockers += free[routes.links[k]] < routes.sizes[k]
+                work += _ENTRY_WORK
+            portion /= blockers
+        lost[r] += share * portion
+        gain = mass * portion / guide.scale[e]
+        tally.gains[e] += gain
+        tally.squares[e] += gain * gain
+        work += _ENTRY_WORK
+    tally.refused[j] += share * refused
+    return work
+
+
+@inlined
+def _draw_units(walk: _Walk, j: int, count: int) -> float:
+    """Draw calls for a link whose calls all take one unit. Returns the factor on the mass."""
+    crossings, guide, grid = walk.crossings, walk.guide, walk.guide.grid
+    stream, free, drawn = walk.stream, walk.walker.free, walk.walker.drawn
+    first, flow = np.uint64(crossings.starts[j]), guide.flow[grid.first_class[j]]
+    choices, factor = float(crossings.starts[j + 1] - first), 1.0
+    in_use, first_level = crossings.capacity[j] - free[j], grid.first_level[j]
+    for step in range(count):
+        u = uniform(stream) * choices
+        e = first + np.uint64(int(u))
+        alias = np.uint64(guide.alias[e])
+        e = e if u - int(u) < guide.cutoff[e] else alias
+        in_use += 1
+        goes_on = 1 - guide.stop[np.uint64(first_level + in_use)]
+        factor *= goes_on * flow / (guide.kept[e] * in_use)
+        drawn[step] = crossings.routes[e]
+    return factor
+
+
+@inlined
+def _draw_poisson(walk: _Walk, low: int, high: int, cell: int, in_use: int) -> tuple[int, float]:
+    """Draw a class, and a crossing in it. Returns that and its factor, which is 0 to end."""
+    crossings, guide, grid = walk.crossings, walk.guide, walk.guide.grid
+    stream = walk.stream
+    u, c, e, factor = uniform(stream), low, grid.first_crossing[low], 0.0
+    for other in range(low, high):
+        c += guide.chance[cell + other] < u
+    if c < high:
+        chance = guide.chance[cell + c] - guide.chance[cell + c - 1] * (c > low)
+        u = uniform(stream) * (grid.first_crossing[c + 1] - grid.first_crossing[c])
+        e = grid.first_crossing[c] + int(u)
+        e += (guide.alias[e] - e) * (u - int(u) >= guide.cutoff[e])
+        factor = guide.flow[c] / (guide.kept[e] * (in_use + crossings.sizes[e]) * chance)
+    return e, factor
+
+
+@inlined
+def _draw_bursty(walk: _Walk, low: int, high: int, cell: int) -> tuple[int, float]:
+    """The same where rates move with the calls, so that every crossing has to be looked at."""
+    routes, crossings, guide = walk.routes, walk.crossings, walk.guide
+    grid, calls, stream = walk.guide.grid, walk.calls, walk.stream
+    added = walk.walker.added
+    chosen, chosen_class, total = grid.first_crossing[low], low, 0.0
+    removal = rise = factor = 0.0  # the sum of n b v, and what the chosen call adds to it
+    for c in range(low, high):
+        for e in range(grid.first_crossing[c], grid.first_crossing[c + 1]):
+            r, size = crossings.routes[e], crossings.sizes[e]
+            base, slope, n = routes.base[r], routes.slope[r], calls[r] + added[r]
+            if base > 0:
+                rate = arrival_rate(base, slope, n)
+                before = n * size * arrival_rate(base, slope, n - 1) / base
+                term = guide.pull[cell + c] * guide.kept[e] * size * rate * (rate / base)
+                removal, total = removal + before, total + term
+                if uniform(stream) * total < term:
+                    chosen, chosen_class, rise = e, c, (n + 1) * size * rate / base - before
+    goes_on = guide.chance[cell + high - 1]
+    if total > 0 and uniform(stream) < goes_on:
+        added[crossings.routes[chosen]] += 1
+        chance = goes_on * guide.pull[cell + chosen_class] * guide.kept[chosen] / total
+        factor = 1 / ((removal + rise) * chance)
+    return chosen, factor
+
+
+@inlined
+def _draw(walk: _Walk, j: int) -> tuple[int, float]:
+    """Draw calls until j would refuse some. Returns how many, and the factor on the mass."""
+    routes, crossings, grid = walk.routes, walk.crossings, walk.guide.grid
+    free, drawn = walk.walker.free, walk.walker.drawn
+    low, high, capacity = grid.first_class[j], grid.first_class[j + 1], crossings.capacity[j]
+    count, factor, in_use = 0, 1.0, capacity - free[j]
+    if crossings.largest[j] == 1 and not routes.bursty:
+        count = min(_STRETCH, free[j])
+        factor = _draw_units(walk, j, count) * (count > 0)
+    else:
+        while count == 0 or (
+            count < _STRETCH and factor > 0 and in_use + crossings.largest[j] <= capacity
+        ):
+            cell = grid.first_cell[j] + (in_use >> grid.shift[j]) * (high - low) - low
+            if routes.bursty:
+                e, step_factor = _draw_bursty(walk, low, high, cell)
+            else:
+                e, step_factor = _draw_poisson(walk, low, high, cell, in_use)
+            in_use += crossings.sizes[e]
+            factor *= step_factor * (1 - _stop(walk, j, in_use))
+            drawn[count] = crossings.routes[e]
+            count += 1
+    return count, factor
+
+
+@inlined
+def _put_back(walk: _Walk, j: int, n_changed: int, free_at_start: Ints) -> None:
+    routes, crossings, free = walk.routes, walk.crossings, walk.walker.free
+    added, changed = walk.walker.added, walk.walker.changed
+    if 4 * n_changed > len(free):  # a plain copy is that much quicker
+        for i in range(len(free)):
+            free[i] = free_at_start[i]
+    else:
+        for k in range(n_changed):
+            free[changed[k]] = free_at_start[changed[k]]
+    if routes.bursty:
+        for e in range(crossings.starts[j], crossings.starts[j + 1]):
+            added[crossings.routes[e]] = 0

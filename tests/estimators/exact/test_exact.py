@@ -2,10 +2,12 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from lossopt import Network, TooLargeError, graphs, solve
+from lossopt import Network, TooLargeError, graphs, link, solve
+from lossopt.estimators.exact import cheapest_sum
 from lossopt.estimators.exact.elimination import plan_elimination
 from lossopt.estimators.exact.route_sum import plan_route_sum
 from lossopt.product_form.presolve import presolve
+from tests.estimators.exact.enumerated import bursty_network, enumerate_figures
 from tests.reference import TWO_ROUTES, enumerate_law, enumerate_loss, random_network
 
 
@@ -118,3 +120,43 @@ def test_huge_loads_do_not_overflow():
 def test_a_wide_network_is_refused_with_advice():
     with pytest.raises(TooLargeError, match="'insertion' or 'correlated'"):
         solve(graphs.full_mesh(9, 100, 30, 5), "exact")
+
+
+@pytest.mark.parametrize("planner", [plan_elimination, plan_route_sum])
+@pytest.mark.parametrize("strain", [1e-3, 1, 10])
+def test_both_sums_take_bursts_and_find_each_links_blocking(planner, strain, monkeypatch):
+    monkeypatch.setattr(cheapest_sum, "_cheapest", planner)
+    for seed in range(12):
+        net = bursty_network(seed, strain)
+        if seed % 3 == 0:
+            net = net.replace(peakedness=None, sources=None)
+        truth, result = enumerate_figures(net), solve(net, "exact")
+        for name in ("loss", "link_blocking", "occupancy"):
+            np.testing.assert_allclose(getattr(result, name), getattr(truth, name), rtol=1e-8)
+        assert result.log_normaliser == pytest.approx(truth.log_normaliser, abs=1e-10)
+
+
+def test_routes_merge_only_if_their_arrivals_add_up():
+    net = Network([[1] * 6], [6], [1, 2, 1, 2, 1, 1], peakedness=[2, 2, 0.7, 0.7, 0.5, 0.5])
+    assert len(presolve(net).parts[0].load) == 4
+    np.testing.assert_allclose(solve(net, "exact").loss, enumerate_figures(net).loss, rtol=1e-10)
+
+
+def test_many_sources_in_overload_stay_in_range():
+    # Both links are nearly always full.
+    net = Network([[1, 1, 0], [0, 1, 1]], 4000, 9500, sources=10_000)
+    result = solve(net, "exact")
+    assert result.occupancy == pytest.approx([4000, 4000], abs=1)
+    one = solve(Network([[1]], [5], [2], sources=[10]), "exact")
+    assert one.loss == pytest.approx(link.finite_sources([10], [0.25], [1], 5).loss)
+
+
+def test_a_dominated_link_has_its_own_blocking_where_that_is_cheap():
+    net = Network([[1, 1], [1, 0], [1, 0]], [3, 3, 4], [2, 1])
+    assert solve(net, "exact").link_blocking == pytest.approx([4.5 / 13, 8 / 6 / 13, 0])
+    wide = graphs.ring(6, 12, 4, 3)
+    rows = np.vstack([wide.usage.toarray(), wide.usage.toarray() * (np.arange(12) >= 6)])
+    shadowed = Network(rows, 12, wide.load)
+    result = cheapest_sum.within(shadowed, 2e7)
+    assert result.link_blocking is None
+    np.testing.assert_allclose(result.loss, solve(wide, "exact").loss, rtol=1e-10)

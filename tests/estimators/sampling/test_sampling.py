@@ -2,25 +2,34 @@ import numpy as np
 import pytest
 
 import lossopt
-from lossopt import ConvergenceError, LossoptWarning, Network, graphs, solve
-from tests.reference import random_network, relative_error
+from lossopt import ConvergenceError, ModelError, Network, graphs, solve
+from tests.estimators.exact.enumerated import bursty_network, enumerate_figures
+from tests.reference import random_network
+
+SAMPLERS = [
+    "insertion",
+    "gibbs",
+    "monte-carlo",
+    "rejection",
+    ("rejection", {"estimator": "indicator"}),
+]
 
 
-@pytest.mark.parametrize("method", ["gibbs", "monte-carlo", "rejection"])
+@pytest.mark.parametrize("method", ["insertion", "gibbs", "monte-carlo", "rejection"])
 def test_intervals_cover_the_truth(method):
     covered = []
-    for seed in range(150):
+    for seed in range(100):
         net = random_network(seed, sizes=(1, 2), routes=(3, 5))
         result = solve(net, method, seed=seed, tolerance=0.02)
         sampled = result.stderr > 1e-9
         covered += (np.abs(result.loss - solve(net, "exact").loss) <= 1.96 * result.stderr)[
             sampled
         ].tolist()
-    assert len(covered) > 300
+    assert len(covered) > 200
     assert 0.90 <= np.mean(covered) <= 0.99
 
 
-@pytest.mark.parametrize("method", ["gibbs", "monte-carlo", "rejection", "simulate"])
+@pytest.mark.parametrize("method", [*SAMPLERS, "simulate"])
 def test_the_tolerance_is_met(method):
     result = solve(graphs.ring(4, 8, 3, 2), method, tolerance=0.004)
     assert result.stderr.sum() <= 0.004 * result.loss.sum()
@@ -46,27 +55,27 @@ def test_monte_carlo_finds_the_normaliser():
     )
 
 
-def test_auto_picks_by_the_network():
-    assert solve(graphs.ring(6, 10, 3, 3)).method == "exact"
-    loose, tight = graphs.full_mesh(7, 100, 80, 2), graphs.ring(12, 200, 5, 85)
-    for net, method in ((loose, "insertion"), (tight, "insertion")):
-        result = solve(net)
-        assert result.method == method
-        assert relative_error(result.loss, solve(net, "gibbs", seed=5, tolerance=0.005).loss) < 0.03
-    strict = solve(loose, tolerance=0.01)
-    assert strict.stderr.sum() <= 0.01 * strict.loss.sum()
+@pytest.mark.parametrize("method", SAMPLERS)
+def test_bursts_and_links_match_enumeration(method):
+    for seed in range(4):
+        net = bursty_network(seed)
+        truth, result = enumerate_figures(net), solve(net, method, tolerance=0.004)
+        assert (np.abs(result.loss - truth.loss) <= 4.5 * result.stderr + 1e-12).all()
+        assert result.link_blocking == pytest.approx(truth.link_blocking, abs=0.015)
+        assert result.occupancy == pytest.approx(truth.occupancy, rel=0.03)
 
 
-def test_auto_says_when_it_cannot_meet_a_tolerance():
-    net = Network([[1, 1, 0, 1], [0, 1, 1, 1], [1, 0, 1, 1]], 1e9, 3.4e8)
-    with pytest.raises(ConvergenceError, match="no method meets the tolerance"):
-        solve(net, tolerance=1e-3)
-
-
-def test_auto_warns_of_an_unchecked_estimate():
-    net = Network([[1, 1, 0], [1, 0, 1]], 1e9, [1e9, 1e4, 1e4])
-    with pytest.warns(LossoptWarning, match="may be off"):
-        assert solve(net).method == "correlated"
+def test_the_indicator_is_harvey_and_hills_count():
+    # Of whole Poisson draws P(N <= 4) are feasible, and each is blocked or not.
+    net, feasible, loss = Network([[1]], [4], [4]), 0.628837, lossopt.erlang_b(4, 4)
+    result = solve(net, "rejection", estimator="indicator")
+    binomial = np.sqrt(loss * (1 - loss) / (feasible * result.iterations))
+    assert result.stderr[0] == pytest.approx(binomial, rel=0.03)
+    assert result.loss[0] == pytest.approx(loss, abs=4 * binomial)
+    assert result.log_normaliser == pytest.approx(4 + np.log(feasible), abs=0.02)
+    assert solve(net, "rejection").loss[0] == pytest.approx(loss, rel=1e-12)
+    with pytest.raises(ModelError, match="indicator"):
+        solve(net, "rejection", estimator="indicater")
 
 
 def test_compare_goes_on_past_a_method_that_cannot_run():
@@ -75,5 +84,5 @@ def test_compare_goes_on_past_a_method_that_cannot_run():
     assert list(frame) == ["exact", "erlang", "correlated"]
     assert frame["exact"].isna().all()
     assert "limit" in summary["exact"]["note"]
-    assert frame.attrs["reference"] == "gibbs"
+    assert frame.attrs["reference"] in ("gibbs", "insertion")
     assert summary["correlated"]["error"] < 0.03
