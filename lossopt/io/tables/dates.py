@@ -57,6 +57,7 @@ def readings(cell: Any, numbers_too: bool = True) -> dict[str, datetime.datetime
     if isinstance(cell, datetime.date):
         return _either_way(datetime.datetime.combine(cell, datetime.time()))
     text = str(cell).casefold()[:60]
+    text = re.sub(r"^(\d\d?)([a-z]{3})(\d{4})[: ]?", r"\1 \2 \3 ", text).strip()  # as SAS has it
     if numbers_too and re.fullmatch(r"\d{5}(\.\d+)?", text):
         is_likely = _LIKELY_DAY_COUNTS[0] < float(text) < _LIKELY_DAY_COUNTS[1]
         since = datetime.timedelta(seconds=round(float(text) * 86_400))

@@ -1,5 +1,6 @@
 """The demands between a graph's nodes, as a list or as a square matrix."""
 
+import re
 from collections.abc import Iterable
 
 from lossopt.graphs import Demand
@@ -10,8 +11,9 @@ from lossopt.support import checks
 from .edge_lists import end_names, name_column
 from .grid import Grid, Row
 from .header import StatedMeanings
+from .lexicon import CCS_PER_ERLANG
 from .table import Table
-from .traffic import CCS_PER_ERLANG, Traffic
+from .traffic import Traffic
 from .vocabulary import Heading, fold, is_unit, key, understand
 
 
@@ -48,6 +50,16 @@ def lists_demands(table: Table) -> bool:
     return bool(table.having("load") or (table.having("rate") and table.having("holding")))
 
 
+def require_one_bit_rate(links: Table | None, calls: Table) -> None:
+    """Capacities in Gbit/s and calls in Mbit/s would be a thousand times apart."""
+    for stock in [] if links is None else [links.headings[c] for c in links.having("capacity")]:
+        for column in calls.having("load", "size"):
+            own = calls.headings[column].bit_prefix
+            if own and stock.bit_prefix and own != stock.bit_prefix:
+                message = f"{calls.headings[column].text!r} and {stock.text!r} differ in unit"
+                raise calls.grid.fault(calls.header, column, f"{message}; give both in one")
+
+
 def read_demand_list(table: Table, nodes: Nodes) -> list[Demand]:
     grid = table.grid
     table.require_headings()
@@ -78,6 +90,12 @@ def read_demand_list(table: Table, nodes: Nodes) -> list[Demand]:
                     max_hops=None if most_hops is None else int(most_hops),
                 )
             )
+    if len({(each.source, each.target) for each in demands}) < len(demands):
+        for column, heading in table.headings.items():
+            is_time = heading.has("hour", "day", "date", "time", "period", "year", "scenario")
+            if is_time and not table.is_used(column) and not heading.stated:
+                problem = "splits the demands; give each part a file or sheet. To add them up"
+                raise table.doubt(column, problem, "ignore")
     table.report("a list of demands", traffic.remarks())
     return demands
 
@@ -124,6 +142,10 @@ def _matrix(table: Table, label: int, nodes: Nodes) -> list[Demand]:
     in_ccs = "ccs" in units or any(title.has("ccs") for title in titles)
     if counts := [title for title in titles if title.meaning == "rate" and title.per]:
         warn(f"a matrix holds Erlangs, though this one says {counts[0].text!r}; see --scale")
+    # A corner such as "To / From" names the rows first.
+    is_turned = bool(
+        re.match(r"(to|destination|dest)\b.*\b(from|origin|source)\b", key(header.text(label)))
+    )
     demands, seen = [], set()
     for row in table.rows:
         source = nodes.at(grid, row, label)
@@ -135,9 +157,11 @@ def _matrix(table: Table, label: int, nodes: Nodes) -> list[Demand]:
             if load and source == target:
                 warn(f"{grid.place(row, column)}: traffic within one node is left out")
             elif load:
-                demands.append(Demand(source, target, load / (CCS_PER_ERLANG if in_ccs else 1)))
+                ends = (target, source) if is_turned else (source, target)
+                demands.append(Demand(*ends, load / (CCS_PER_ERLANG if in_ccs else 1)))
     unit = "CCS, 36 to the Erlang" if in_ccs else "Erlangs"
-    reading.state(grid.within(f"a matrix of {unit}, from each row's node to each column's."))
+    start, end = ("column", "row") if is_turned else ("row", "column")
+    reading.state(grid.within(f"a matrix of {unit}, from each {start}'s node to each {end}'s."))
     return demands
 
 

@@ -1,6 +1,7 @@
 """A table's header: the meaning of each column, from up to three rows and from the user."""
 
 import dataclasses
+import itertools
 import re
 import shlex
 from collections.abc import Iterable, Mapping
@@ -59,6 +60,7 @@ class Header:
 
     def __init__(self, grid: Grid, at: int, meanings: StatedMeanings) -> None:
         self.grid, self.meanings = grid, meanings
+        self.side_block: int | None = None
         self.header, self.above = grid.rows[at], grid.rows[:at]
         texts = {column: [self.header.text(column)] for column in self.header.cells}
         self.headings = {column: meanings.heading(*texts[column]) for column in texts}
@@ -68,6 +70,7 @@ class Header:
             end += 1
         self.below = grid.rows[end:]
         self._borrow_from_above()
+        self._drop_side_block()
         self._check_names()
         self._complete_traffic()
 
@@ -93,7 +96,9 @@ class Header:
 
     def doubt(self, column: int, problem: str, *meanings: str) -> ModelError:
         text, flags = self.headings[column].text, self.flag(column, *meanings)
-        return self.grid.fault(self.header, column, f"{text!r} {problem}; say {flags}")
+        return self.grid.fault(
+            self.header, column, f"{text!r} {problem}{', ' if '. ' in problem else '; '}say {flags}"
+        )
 
     def caution(self, column: int, message: str, *meanings: str) -> None:
         place, text = self.grid.place(self.header, column), self.headings[column].text
@@ -166,6 +171,21 @@ class Header:
             for column in upper.cells.keys() - self.headings.keys():
                 self.headings[column] = self.meanings.heading(upper.text(column))
 
+    def _drop_side_block(self) -> None:
+        """Past an empty column, pairs of a label and a number with no heading are a block apart."""
+        sample = self.below[:SAMPLE_ROWS]
+        filled = sorted({c for row in (self.header, *sample) for c in row.cells})
+        starts = [b for a, b in itertools.pairwise(filled) if b > a + 1]
+        side = [column for column in filled if starts and column >= starts[-1]]
+        is_block = len(side) > 1 and side[1] not in self.headings and len(filled) > len(side) + 1
+        if is_block and not any(row.has_number(side[0]) for row in sample):
+            self.side_block = side[0]
+            self.headings = {c: heading for c, heading in self.headings.items() if c < side[0]}
+            rows = (
+                Row(r.number, {c: v for c, v in r.cells.items() if c < side[0]}) for r in self.below
+            )
+            self.below = [row for row in rows if row.cells]
+
     def _check_names(self) -> None:
         """Let the cells overrule a heading: numbers under "Pool" may be what calls take of it."""
         sample, is_named = self.below[:SAMPLE_ROWS], False
@@ -183,8 +203,22 @@ class Header:
             is_named |= not is_numeric and not is_place(heading)
 
     def _complete_traffic(self) -> None:
-        """Beside arrivals, a lone unknown time is the holding time; and the other way round."""
-        if self.having("load") or bool(self.having("rate")) == bool(self.having("holding")):
+        """A table that lacks its traffic may have a figure from which that follows.
+
+        Beside arrivals, a lone unknown time is the holding time, and the other way round.
+        """
+        if self.having("load") or (self.having("rate") and self.having("holding")):
+            return
+        for column in self.having("figure"):
+            heading = self.headings[column]
+            is_use = heading.span and heading.per and heading.span.measured_in(heading.per.unit)
+            is_use = is_use and heading.has("bed", "call", "traffic", "usage", "busy", "talk")
+            if is_use or (
+                heading.has("carried") and heading.has("traffic", "load", "erl", "erlangs")
+            ):
+                self.headings[column] = dataclasses.replace(heading, meaning="load", sure=True)
+                return
+        if not self.having("rate", "holding"):
             return
         lacking = "holding" if self.having("rate") else "rate"
         timed = [
@@ -198,6 +232,20 @@ class Header:
         ]
         if len(timed) == 1:
             self.headings[timed[0]] = dataclasses.replace(self.headings[timed[0]], meaning=lacking)
+
+    def free_resources(self) -> None:
+        """Numbers under a word that only graphs or overflow have a use for are a resource's."""
+        idle = ["source", "destination", "code", *([] if self.having("overflow") else ["share"])]
+        for column in self.having(*idle):
+            heading = self.headings[column]
+            cells = [row for row in self.below[:SAMPLE_ROWS] if row.has(column)]
+            is_a_label = heading.has("id", "no", "nr", "ref") or column < min(
+                self.having("load", "rate")
+            )
+            if heading.meaning == "code" and is_a_label:
+                continue
+            if not heading.stated and cells and all(row.has_number(column) for row in cells):
+                self.headings[column] = Heading(heading.text)
 
     def share(self, row: Row, column: int, what: str, part: str | None = None) -> float:
         """The number in a cell, or in a `part` of it. Under a heading with "%", 2 is 2%."""

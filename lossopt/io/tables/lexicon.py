@@ -13,8 +13,8 @@ _PHRASES = {
     "load": "load, offered load, erlang, erlangs, erl, traffic, offered traffic, offered erlangs, "
     "traffic offered, load offered, traffic intensity, intensity, traffic load, bht, ccs, demand, "
     "bed demand, offered, peak load, peak traffic, design load",
-    "rate": "rate, arrival rate, lambda, λ, bhca, volume, call volume, inflow, intake, frequency, "
-    "how many, how often",
+    "rate": "rate, arrival rate, lambda, λ, bhca, caps, cps, volume, call volume, inflow, "
+    "intake, frequency, how many, how often",
     "holding": "holding, duration, stay, los, alos, avlos, aht, acht, mht, acd, ht, talk, "
     "elapsed, elapsed time, how long",
     "wrap-up": "wrap, wrap up, wrapup, wrap time, wrap up time, wrapup time, acw, acw time, after "
@@ -88,7 +88,7 @@ RESOURCES = ONE_EACH | _listed(
     "staff, headcount, fte, wte, people, server, channel, port, room, slot, wavelength, vehicle, "
     "machine, licence, license, nurse, doctor, consultant, engineer, developer, analyst, handler, "
     "worker, clerk, technician, therapist, receptionist, tester, cpu, gpu, core, memory, "
-    "ram, disk, storage, bandwidth, power"
+    "ram, disk, storage, bandwidth, power, tch, e1, t1"
 )
 # Words that may follow what is counted: "staff needed", "calls received".
 AFTER_STOCK = _listed("needed, required, now, today, logged, assigned, allocated, deployed")
@@ -149,3 +149,22 @@ UNITS = _listed(
     "share, percent, k, m, gbp, eur, usd, mbp, mbit, gbit, gb, person, head, mean, average, in, "
     "x, ratio, of, circuit, cost, currency, probability, fraction, id, value, int, float, string"
 )
+STAY_WORDS = _listed("stay, los, alos, avlos")
+CALL_WORDS = _listed("aht, acht, talk, handle, handling, call, wrap, acw")
+# Columns that differ in these words are parts of one stream. "Summer" and "winter" would not be.
+PARTS = _listed(
+    "emergency, emergencies, elective, electives, non, planned, unplanned, urgent, routine, acute, "
+    "scheduled, unscheduled, transfers, medical, surgical, adult, paediatric, pediatric, inbound, "
+    "outbound, incoming, outgoing, originating, terminating, internal, external"
+)
+CCS_PER_ERLANG = 36
+# Words that change the size of a column's numbers. An E1 has 30 voice channels, and a T1 has 24.
+SCALES = {
+    **dict.fromkeys(_listed("000, 000s, 1000s, thousand, thousands, k"), 1e3),
+    **dict.fromkeys(_listed("million, millions"), 1e6),
+    **dict.fromkeys(_listed("merl, millierlang, millierlangs"), 1e-3),
+    "ccs": 1 / CCS_PER_ERLANG,
+    "e1s": 30,
+    "t1s": 24,
+}
+STAFF = _listed("staff, headcount, fte, wte, people")

@@ -33,6 +33,8 @@ _DAY = SECONDS["day"]
 _BRIEF = _DAY / 4
 # With fewer arrivals than this to a period, its rate is mostly chance.
 _ENOUGH_A_PERIOD = 10
+# A row is odd if, among at least ten, it is twice as far out as is usual. One in fifty may stray.
+_ENOUGH_TO_JUDGE, _FAR_LONGER, _STRAYS_ONE_IN = 10, 2, 50
 
 
 @dataclass(frozen=True)
@@ -162,7 +164,7 @@ def _by_route(table: Table, column: int | None, network: Network) -> dict[int, l
     if column is None and network.n_routes > 1 and not network.load.any():
         message = f"the log needs a column that names each row's {network.words.route}"
         raise table.grid.fault(table.header, min(table.header.cells), message)
-    visits = dict(zip((row.number for row in table.rows), read_visits(table), strict=True))
+    visits = _in_window(_without_lost_departures(read_visits(table)))
     by_route = {}
     for name, rows in _groups(table, column).items():
         routes = [0] if column is None else routes_named(name, network)
@@ -170,8 +172,64 @@ def _by_route(table: Table, column: int | None, network: Network) -> dict[int, l
             hint = checks.suggest(name, network.route_names)
             message = f"{name!r} is no {network.words.route} of the model{hint}"
             raise table.grid.fault(rows[0], column, message)
-        by_route[routes[0]] = [visits[row.number] for row in rows]
+        if own := [visits[row.number] for row in rows if row.number in visits]:
+            by_route[routes[0]] = own
+    if not by_route:
+        raise ModelError("nobody in the log arrived")
     return by_route
+
+
+def _without_lost_departures(visits: dict[int, Visit]) -> dict[int, Visit]:
+    """One who seems to be still in, far longer than anyone stayed, has lost their departure."""
+    ended = [visit.stay for visit in visits.values() if visit.stay is not None]
+    if len(ended) < _ENOUGH_TO_JUDGE:
+        return visits
+    last, longest = max(v.arrival for v in visits.values()), _FAR_LONGER * max(ended)
+    lost = {
+        number: dataclasses.replace(visit, stay=sum(ended) / len(ended))
+        for number, visit in visits.items()
+        if visit.stay is None and not visit.refused
+        if (last - visit.arrival).total_seconds() > longest
+    }
+    if lost:
+        place, count = next(iter(lost.values())).place, counted(len(lost), "arrival")
+        warn(f"{place}: {count} with no departure, too old to be still in, got the mean stay")
+    return visits | lost
+
+
+def _in_window(visits: dict[int, Visit]) -> dict[int, Visit]:
+    """Leave out arrivals from outside the time that the log covers in full.
+
+    An extract of the stays that touch a month has earlier arrivals, but no earlier departure.
+    And a mistyped year lies far from all the others.
+    """
+    arrivals = sorted(visit.arrival for visit in visits.values())
+    ended = [
+        v.arrival + datetime.timedelta(seconds=v.stay)
+        for v in visits.values()
+        if v.stay is not None
+    ]
+    if len(ended) < _ENOUGH_TO_JUDGE:
+        return visits
+    few = max(1, len(arrivals) // _STRAYS_ONE_IN)
+    span = arrivals[-1 - few] - arrivals[few]
+    start, end = arrivals[few] - span, arrivals[-1 - few] + span
+    opening = min((moment for moment in ended if moment >= start), default=start)
+    opening = datetime.datetime.combine(opening.date(), datetime.time())
+    early = [moment for moment in arrivals if start <= moment < opening]
+    later = [moment for moment in arrivals if opening <= moment <= end]
+    if early and len(later) > 1:
+        usual_time = (len(early) + 1) * (later[-1] - later[0]) / (len(later) - 1)
+        if opening - early[0] > _FAR_LONGER * usual_time + datetime.timedelta(days=1):
+            start = opening
+    kept = {number: visit for number, visit in visits.items() if start <= visit.arrival <= end}
+    if strays := [visit for number, visit in visits.items() if number not in kept]:
+        first, last = (f(visit.arrival for visit in kept.values()) for f in (min, max))
+        warn(
+            f"{strays[0].place}: the log is full only from {first:%d %b %Y} to {last:%d %b %Y}, "
+            f"so it is read without {counted(len(strays), 'arrival')} outside that time"
+        )
+    return kept
 
 
 def _mean_stay(own: list[Visit], every: list[Visit], name: str) -> float:
@@ -198,8 +256,6 @@ def _calendar(visits: list[Visit], is_brief: bool) -> _Calendar:
     if has_hours and days == 1:  # n arrivals span n - 1 gaps
         length = (last - first).total_seconds() * len(visits) / (len(visits) - 1)
         return _Calendar(_DAY, ["all"], np.array([length]))
-    if arrivals[len(arrivals) // 50] - first > (last - first) / 5:
-        warn("the log's first arrivals are far before the rest, which makes its rates too low")
     weekdays: Any = np.bincount((first.weekday() + np.arange(days)) % 7, minlength=7) * float(_DAY)
     hours = [f"{hour:02}:00" for hour in range(24)]
     if has_hours and days >= 7 and len(visits) >= _ENOUGH_A_PERIOD * 7 * 24:

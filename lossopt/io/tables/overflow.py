@@ -1,5 +1,6 @@
 """The "overflow to" column: where a refused call goes, in order or with shares."""
 
+import functools
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from .table import Table
 from .vocabulary import fold, key
 
 _NOWHERE = {"", "none", "no", "n a", "na", "nowhere", "nil", "lost"}
-_BETWEEN = "[\\s,;:=/|>&()\\[\\]+\u2192\u2013-]+|(?:and|then|or|else|to)\\b"
+_BETWEEN = "[\\s,;:=/|>&()\\[\\]+\u2192\u2013-]+|(?:and|then|or|else|to|wards?|units?|teams?)\\b"
 _SHARE = r"\d+/\d+|(?:\d+[.,]|\.)?\d+ ?%?"
 # Shares such as 10%, 20% and 70% add up to a hair above 1.
 _SUM_ROUNDING = 1e-9
@@ -36,14 +37,19 @@ def read_overflow(
     uses: list[dict[int, float]],
 ) -> dict[str, Any]:
     """A network's `alternates` and `routing`, or nothing if no row overflows."""
-    if not table.having("overflow"):
-        return {}
     reader = _Reader(table, links, dict(zip(routes, uses, strict=True)))
+    if not table.having("overflow") and not reader.matrix:
+        return {}
+    for column in table.having("overflow"):
+        heading = table.headings[column]
+        if heading.has("from", "takes", "accepts", "receives") and not heading.stated:
+            problem = "names who comes, and lossopt needs where a row's own calls go. Turn it round"
+            raise table.doubt(column, f"{problem}. To do without it", "ignore")
     entries = [reader.entries(row, route) for row, route in zip(rows, routes, strict=True)]
     has_shares = any(shares for _, shares in entries)
     for column in table.having("overflow"):
         table.use(column, "overflow, with shares" if has_shares else "overflow, tried in order")
-    for column in table.having("share"):
+    for column in [*table.having("share"), *reader.matrix]:
         table.use(column, "the overflow's shares")
     hosts = {place.name for places, _ in entries for place in places}
     if not hosts:
@@ -60,10 +66,24 @@ class _Reader:
     def __init__(self, table: Table, links: list[str], uses: dict[str, dict[int, float]]) -> None:
         self._table, self._links, self._uses = table, links, uses
         self._names = {fold(name): name for name in [*uses, *links]}
-        # The longest first, so that "Oak annexe" is not read as "Oak".
+        # Columns such as "To Oak" hold each row's share for that ward.
+        hosts = {
+            c: fold(h.text).partition("to ")
+            for c, h in table.headings.items()
+            if not table.is_used(c)
+        }
+        self.matrix = {
+            column: self._names[name]
+            for column, (before, _, name) in hosts.items()
+            if name in self._names and before.strip(" %") in ("", "overflow", "share", "diverted")
+        }
+
+    @functools.cached_property
+    def _token(self) -> re.Pattern[str]:
+        # The longest first, so that "Oak annexe" is not read as "Oak". "1." only numbers a choice.
         names = "|".join(map(re.escape, sorted(self._names, key=len, reverse=True)))
-        self._token = re.compile(
-            f"(?P<name>{names})(?!\\w|\\.\\d| ?%)|(?P<instead>instead of|in place of)"
+        return re.compile(
+            f"\\d[.)] |(?P<name>{names})(?!\\w|\\.\\d| ?%)|(?P<instead>instead of|in place of)"
             f"|[x\u00d7] ?(?P<units>{_SHARE})|(?P<share>{_SHARE})|{_BETWEEN}"
         )
 
@@ -73,8 +93,14 @@ class _Reader:
         places: list[_Place] = []
         shares: list[float] = []
         columns = [c for c in table.having("overflow", "share") if key(row.text(c)) not in _NOWHERE]
+        columns = [column for column in columns if column not in self.matrix]
         for column in columns:
             self._read_cell(row, column, route, places, shares)
+        for column, host in self.matrix.items():
+            if row.has(column) and (share := table.share(row, column, f"a share of {route!r}")):
+                places.append(_Place(host, column))
+                shares.append(share)
+                columns.append(column)
         if shares and not places and not any(shares):
             return [], []
         if shares and len(shares) != len(places):

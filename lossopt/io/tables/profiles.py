@@ -2,6 +2,8 @@
 
 import dataclasses
 import re
+from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +19,22 @@ from .header import SAMPLE_ROWS
 from .periods import Periods, names_a_period, periods_of
 from .table import Table
 from .time_units import SECONDS, Span
-from .vocabulary import Heading, fold, understand
+from .vocabulary import Heading, call_noun, fold, understand
 
 # Numbers within this factor of 1, or of the model's rate, are taken to be of that kind.
 _NEAR = 1.25
 # A sheet's rates may differ from the model's by this share before it is worth a warning.
 _SAME_RATE = 0.05
+_CHANGE_WORDS = ("change", "uplift", "increase", "growth")
 _FACTOR_WORDS = ("factor", "factors", "multiplier", "multipliers", "relative", "index")
+
+
+class _Series(NamedTuple):
+    """The numbers for some routes, one in each of some rows."""
+
+    column: int
+    routes: list[int]
+    rows: list[Row]
 
 
 def period_column(table: Table) -> int | None:
@@ -41,8 +52,7 @@ def period_column(table: Table) -> int | None:
     return None
 
 
-def _periods(table: Table, label: int) -> Periods:
-    rows = table.rows
+def _periods(table: Table, label: int, rows: list[Row]) -> Periods:
     periods = periods_of([row.text(label) for row in rows], table.headings.get(label))
     if periods is None:
         odd = next((row for row in rows if not names_a_period(row.text(label))), rows[-1])
@@ -83,7 +93,8 @@ def with_profile(network: Network, table: Table) -> Network:
     grid, label = table.grid, period_column(table)
     if label is None:
         raise grid.fault(table.header, min(table.header.cells), "the profile is empty")
-    periods = _periods(table, label)
+    series = _series(table, label, network)
+    periods = _periods(table, label, series[0].rows)
     table.require_headings(beside=label)
     table.use(label, "names")
     stated = table.headings[label].meaning if label in table.headings else None
@@ -92,8 +103,10 @@ def with_profile(network: Network, table: Table) -> Network:
     step = _length(periods.step, network)
     factors = np.ones((len(periods.order), network.n_routes))
     load = network.load.copy()
-    for column, routes in _routes_by_column(table, label, network).items():
-        values = _values(table, column, label)[periods.order]
+    for column, routes, rows in series:
+        if (own := _periods(table, label, rows)).names != periods.names:
+            raise grid.fault(rows[0], label, "these periods are not those of the rows above")
+        values = _values(table, column, label, rows)[own.order]
         rate = (network.load / network.holding)[routes].sum()
         kind = _kind_of(table, column, values / step / (rate or np.nan), values)
         per = table.headings[column].per or periods.step
@@ -155,10 +168,28 @@ def routes_named(name: str, network: Network) -> list[int]:
     return routes or (network.usage[links[:1]].nonzero()[1].tolist() if links else [])
 
 
+def _series(table: Table, label: int, network: Network) -> list[_Series]:
+    """The numbers stand in a column for each ward, or in one column with the wards beside it."""
+    names = [c for c in table.having("ward", "route", "name") if c != label and table.is_text(c)]
+    columns = _routes_by_column(table, label, network)
+    if not names or len(columns) > 1 or table.headings[next(iter(columns))].meaning is None:
+        return [_Series(column, routes, table.rows) for column, routes in columns.items()]
+    table.use(names[0], "names")
+    groups = defaultdict(list)
+    for row in table.rows:
+        if not (routes := routes_named(row.text(names[0]), network)):
+            hint = checks.suggest(row.text(names[0]), network.route_names)
+            message = f"{row.text(names[0])!r} is no {network.words.route} of the model{hint}"
+            raise table.grid.fault(row, names[0], message)
+        groups[tuple(routes)].append(row)
+    return [_Series(next(iter(columns)), list(routes), rows) for routes, rows in groups.items()]
+
+
 def _routes_by_column(table: Table, label: int, network: Network) -> dict[int, list[int]]:
     """A column names its ward or route. One that names none holds for all the others."""
     columns = [c for c in table.headings if c != label and not table.is_text(c)]
-    columns = [c for c in columns if c not in table.having("ignore", "remark", "code")]
+    codes = [c for c in table.having("code") if not table.headings[c].has("index")]
+    columns = [c for c in columns if c not in table.having("ignore", "remark") + codes]
     found: dict[int, list[int]] = {}
     for column in sorted(columns):
         text = table.headings[column].text
@@ -169,7 +200,11 @@ def _routes_by_column(table: Table, label: int, network: Network) -> dict[int, l
     if len(found) > 1:
         unnamed = [column for column in unnamed if column not in table.having("total")]
     general = [c for c in unnamed if c in table.having("factor", "rate", "load", "share", "total")]
-    general = general or [c for c in unnamed if len(found) == 1 and c in table.having("figure")]
+    general += [c for c in unnamed if table.headings[c].has(*_FACTOR_WORDS, *_CHANGE_WORDS)]
+    general += [c for c in unnamed if table.headings[c].has("%") and not table.headings[c].sure]
+    general += [
+        c for c in unnamed if c in table.having("figure") and call_noun(table.headings[c].text)
+    ]
     for column in unnamed:
         if column not in general[:1]:
             hint = checks.suggest(table.headings[column].text, network.route_names)
@@ -182,14 +217,21 @@ def _routes_by_column(table: Table, label: int, network: Network) -> dict[int, l
     return named | ({general[0]: others} if general and others else {})
 
 
-def _values(table: Table, column: int, label: int) -> Floats:
-    heading = table.headings[column]
-    values = []
-    for row in table.rows:
-        what = f"the rate of {heading.text!r} in {row.text(label)!r}"
+def _values(table: Table, column: int, label: int, rows: list[Row]) -> Floats:
+    heading, values = table.headings[column], []
+    for row in rows:
+        what, text = f"the rate of {heading.text!r} in {row.text(label)!r}", row.text(column)
         if column not in row.cells:
             raise table.grid.fault(row, column, f"{what} is empty; give 0 if nothing arrives")
-        values.append(table.share(row, column, what) if row.has(column) else 0)
+        if heading.has(*_CHANGE_WORDS):  # as in +20% and -40%
+            change = (
+                table.share(row, column, what, text.lstrip("-\u2212")) if row.has(column) else 0
+            )
+            values.append(1 - change if text[0] in "-\u2212" else 1 + change)
+        else:
+            values.append(table.share(row, column, what) if row.has(column) else 0)
+    if heading.has("index") and _near(float(np.mean(values)) / 100):
+        values = [value / 100 for value in values]
     if not any(values):
         raise table.grid.fault(table.header, column, f"the profile of {heading.text!r} is all 0")
     return np.array(values)
@@ -204,7 +246,9 @@ def _kind_of(table: Table, column: int, relative: Floats, values: Floats) -> str
     titles = [understand(row.text(c)) for row in table.above for c in row.cells]
     said = [heading, *titles]
     has_rates = not np.isnan(relative).any()
-    if heading.has("%", "share") or "%" in table.rows[0].text(column):
+    if heading.has(*_CHANGE_WORDS):
+        kind = "factor"
+    elif heading.has("%", "share") or "%" in table.rows[0].text(column):
         kind = "share" if _near(values.sum()) and not _near(values.mean()) else "factor"
     elif heading.meaning in ("rate", "load") and not heading.has(*_FACTOR_WORDS):
         kind = heading.meaning

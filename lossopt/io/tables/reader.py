@@ -11,12 +11,13 @@ from lossopt.model.network import Network
 from lossopt.support import checks
 
 from . import edge_lists, logs, profiles, requirements, ward_lists
-from .demands import Nodes, lists_demands, read_demand_list, read_matrix
+from .demands import Nodes, lists_demands, read_demand_list, read_matrix, require_one_bit_rate
 from .grid import Grid
 from .header import SAMPLE_ROWS, StatedMeanings, column_flag
 from .lexicon import ONE_EACH
 from .table import Table
 from .visits import is_log
+from .vocabulary import key
 
 # A header is looked for in so many rows from the top.
 _MOST_ROWS_ABOVE = 200
@@ -39,7 +40,8 @@ class TableReader:
     ) -> None:
         self._sheet, self._meanings = sheet, StatedMeanings(columns)
         self._profile_follows = profile_follows
-        self._lacks_refused = False
+        self._links: Table | None = None
+        self._lack = ""  # what to say if the loads lack those who were refused
         self._found: dict[Grid, tuple[str, Table] | None] = {}
         self._unread: list[Grid] = []
 
@@ -61,12 +63,17 @@ class TableReader:
             return self._without_a_header(chosen, title)
         kind, table = self._only(models, "a model; choose one (--sheet)")
         if kind == "links":
+            self._links = table
             return edge_lists.read_links(table, title)
         # Beside a load alone, or over a row of capacities, periods are resources that calls book.
         has_times = table.having("holding") and not requirements.link_rows(table)
         if has_times and (across := profiles.columns_across(table)):
             patterns = [*patterns, ("profile", profiles.turned_down(table, across))]
         network = _network(table, title)
+        if table.lacks_refused:
+            self._lack = "carried traffic lacks the calls that were refused"
+        if network.capacity is None and kind == "traffic":
+            network = self._with_capacities(network, grids)
         if patterns:
             network = self._patterned(network, patterns)
         if kind == "stock" and not network.load.any() and not self._profile_follows:
@@ -80,6 +87,7 @@ class TableReader:
             kind, table = self._table_in(grid) or (None, None)
             own = None
             if table and kind in ("demands", "traffic") and edge_lists.ends_of(table):
+                require_one_bit_rate(self._links, table)
                 own = read_demand_list(table, nodes)
             elif kind != "links":
                 own = self._unheaded_demands(grid, nodes)
@@ -98,12 +106,12 @@ class TableReader:
         return self._patterned(network, patterns)
 
     def offered(self, network: Network) -> Network:
-        """The network with those added whom a log lacks. Call it once the capacities are known."""
-        if not self._lacks_refused:
+        """The network with those whom its tables lack. Call it once the capacities are known."""
+        if not self._lack:
             return network
         from .refused import with_refused
 
-        return with_refused(network)
+        return with_refused(network, self._lack)
 
     def finish(self) -> None:
         """Refuse a column's meaning that no table had a use for, and name the sheets left out."""
@@ -142,12 +150,20 @@ class TableReader:
     def _done(self, grid: Grid) -> None:
         self._unread = [other for other in self._unread if other is not grid]
 
+    def _with_capacities(self, network: Network, grids: list[Grid]) -> Network:
+        """Capacities, and their prices, may stand on a sheet of their own."""
+        sheets = [each for each in self._tables(grids, "stock") if each[1].having("capacity")]
+        if len(sheets) != 1 or not sheets[0][1].having("ward", "name"):
+            return network
+        return ward_lists.with_capacities(network, self._only(sheets, "")[1])
+
     def _patterned(self, network: Network, patterns: list[tuple[str, Table]]) -> Network:
         kind, table = self._only(patterns, "rates by period or a log; keep one")
         if kind == "log":
             has_loads = network.load.any()
             network, lists_refused = logs.with_log(network, table)
-            self._lacks_refused = not (has_loads or lists_refused)
+            if not (has_loads or lists_refused):
+                self._lack = "a log of admissions lacks those who were refused"
             return network
         if across := profiles.columns_across(table):
             table = profiles.turned_down(table, across)
@@ -187,6 +203,7 @@ class TableReader:
 
 def _network(table: Table, title: str) -> Network:
     if not requirements.link_rows(table) and ward_lists.is_ward_list(table):
+        require_one_bit_rate(table, table)
         return ward_lists.read_ward_list(table, title)
     return requirements.read_requirements(table, title)
 
@@ -234,10 +251,12 @@ def _kind_of(table: Table) -> str | None:
     if is_log(table):
         table.has_sections = False
         return "log"
-    if edge_lists.ends_of(table):
-        if has_traffic and any(
-            table.headings[c].noun in ONE_EACH for c in table.having("capacity")
-        ):
+    has_capacity_row = has_traffic and any(
+        key(row.text(min(row.cells))) == "capacity" for row in table.below
+    )
+    if not has_capacity_row and edge_lists.ends_of(table):
+        nouns = {table.headings[column].noun for column in table.having("capacity")}
+        if has_traffic and nouns & ONE_EACH:
             return "traffic"  # trunk groups, each with its two ends
         return "demands" if lists_demands(table) else "links"
     if profiles.columns_across(table):
@@ -250,6 +269,7 @@ def _kind_of(table: Table) -> str | None:
     corner = min(table.headings)
     has_names = not any(row.has_number(corner) for row in table.below[:SAMPLE_ROWS])
     if has_traffic and not (table.having("load") == [corner] and has_names):
+        table.free_resources()
         return "traffic"
     return "stock" if table.having("capacity", "holding") and not table.having("rate") else None
 
@@ -276,11 +296,16 @@ def _no_header(grids: list[Grid], meanings: StatedMeanings) -> ModelError:
         return ModelError("the table has a header and no rows" if lone == grids else needs)
     table = max(tables, key=lambda each: len(each.headings) - len(each.having(None)))
     lacks = [meaning for meaning in ("rate", "holding") if not table.having(meaning)]
+    numeric = [c for c in table.having(None, "figure") if any(r.has_number(c) for r in table.below)]
+    timed = [c for c in numeric if table.headings[c].span or table.headings[c].per]
+    if len(lacks) == 1 and numeric:
+        what = {"holding": "the mean holding time of a call", "rate": "the rate of arrivals"}
+        problem = f"is not known as {what[lacks[0]]}, which the table lacks. If it is that"
+        return table.doubt((timed or numeric)[0], problem, lacks[0])
     examples = {"rate": "arrivals per day", "holding": "holding in days"}
     flags = " ".join(column_flag("HEADING", examples[meaning]) for meaning in lacks)
-    numeric = [c for c in table.having(None, "figure") if any(r.has_number(c) for r in table.below)]
     unknown = [table.headings[column].text for column in numeric]
     seen = f"Here {checks.listing(unknown)} is none of these. " if unknown else ""
-    place = table.grid.place(table.header, min(table.header.cells))
+    place = table.grid.place(table.header, min(numeric or table.header.cells))
     remedy = f"Say what a column means, as in {flags or column_flag('HEADING', 'load')}"
     return ModelError(f"{place}: {needs}. {seen}{remedy}")

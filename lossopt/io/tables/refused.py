@@ -12,27 +12,27 @@ from lossopt.support import checks
 from lossopt.support.arrays import Floats
 from lossopt.support.wording import percent
 
-_LACK = "a log of admissions lacks those who were refused"
 # A log's own counts are far less precise than this.
 _TOLERANCE = 1e-4
 # Each round closes less of the gap as the losses grow. This many serve for losses up to about 60%.
 _MOST_ROUNDS = 300
+_WORTH_SAYING = 1e-4
 _HOPELESS_LOSS = 0.9
 # Within these, a round takes a ward under a tenth of a second.
 _MOST_BEDS, _MOST_PERIODS = 300, 7
 
 
-def with_refused(admitted: Network) -> Network:
+def with_refused(admitted: Network, lack: str) -> Network:
     """The network with the loads at which its capacities would admit what the log shows."""
     if admitted.capacity is None:
-        warn(f"{_LACK}, so its rates are too low; give the capacities that it was kept under")
+        warn(f"{lack}, so its rates are too low; give the capacities that it was kept under")
         return admitted
     in_use = admitted.usage @ admitted.load
     if full := [
         admitted.link_names[j] for j in np.flatnonzero(in_use >= admitted.capacity) if in_use[j]
     ]:
         raise ModelError(
-            f"the log keeps more in {checks.listing(full)} than its capacity, on average; "
+            f"more is in use in {checks.listing(full)} than its capacity, on average; "
             "give the capacity that was really open"
         )
     # A log tells where a patient lay, and not where they first asked.
@@ -43,8 +43,11 @@ def with_refused(admitted: Network) -> Network:
         offered = _offered(alone, "knapsack")
     network = _offering(admitted, offered)
     added = (network.load / network.holding).sum() / (admitted.load / admitted.holding).sum() - 1
+    if added < _WORTH_SAYING:
+        warn(f"{lack}, though these capacities would refuse next to none")
+        return network
     moved = ", as if none had gone to another ward" if admitted.routing else ""
-    warn(f"{_LACK}, so {percent(added)} was added to its arrivals, as the capacities imply{moved}")
+    warn(f"{lack}, so {percent(added)} was added to its arrivals, as the capacities imply{moved}")
     return network
 
 
@@ -84,7 +87,7 @@ def _offered(admitted: Network, method: str) -> Floats:
         offered, before = seen / (1 - np.nan_to_num(loss)), offered
         if np.allclose(offered, before, rtol=_TOLERANCE):
             return offered
-    raise ModelError(f"{_LACK}, and this one is so near its capacity that they cannot be told")
+    raise ModelError("the load is so near its capacity that those refused cannot be told")
 
 
 def _offering(network: Network, by_period: Floats) -> Network:

@@ -33,7 +33,8 @@ def link_rows(table: Table) -> dict[str, tuple[Row, int]]:
         heading = table.meanings.heading(row.text(labels[0])) if labels else None
         if heading is None or heading.meaning not in LINK_TERMS:
             continue
-        is_row_of_own = labels[0] in table.having("ward") or any(map(row.has, traffic))
+        is_ward = labels[0] in table.having("ward") and not table.grid.is_turned
+        is_row_of_own = is_ward or any(map(row.has, traffic))
         if not heading.sure and is_row_of_own:
             continue  # a ward called "Escalation beds", or a route called "Staff"
         if any(table.loosely(row, column) for column in traffic[:1]):
@@ -140,6 +141,11 @@ def _resources(table: Table, label: int, term_rows: list[Row]) -> list[int]:
         if column == label or (heading.stated and heading.meaning != "resource"):
             continue
         is_certain = heading.stated or (has_terms and not _keeps_its_meaning(table, column))
+        if has_terms and heading.has("effort") and not (heading.per or heading.stated):
+            problem = (
+                "looks like a call's whole work, and not what it holds at one time. If it is held"
+            )
+            raise table.doubt(column, problem, "resource")
         report(READING)
         if is_certain or _may_be_resource(table, column, bool(term_rows)):
             resources.append(column)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lossopt.errors import ModelError
 from lossopt.io.text import warn
 from lossopt.model.network import Network
 from lossopt.model.plan_inputs import PlanInputs
@@ -42,6 +43,8 @@ def build(table: Table, layout: Layout, traffic: Traffic, name: str) -> Network:
     from scipy import sparse
 
     rows, routes = layout.rows, layout.routes
+    if not rows:
+        raise ModelError("no row of the table has any traffic")
     calls = [traffic.of(row, repr(route)) for row, route in zip(rows, routes, strict=True)]
     loads = [each.load for each in calls]
     entries = [(j, r, units) for r, uses in enumerate(layout.uses) for j, units in uses.items()]
@@ -119,9 +122,14 @@ def _bursts(table: Table, rows: list[Row], names: list[str], loads: list[float])
     grid, peakedness, sources = table.grid, table.one("peakedness"), table.one("sources")
     table.use(peakedness, "peakedness")
     table.use(sources, "the number of sources")
+    variances = [c for c in table.having("figure") if key(table.headings[c].text) == "variance"]
+    variance = variances[0] if variances and peakedness is None and table.having("load") else None
+    table.use(variance, "the load's variance")
     peaks, counts = [], []
     for row, name, load in zip(rows, names, loads, strict=True):
         peak = grid.amount(row, peakedness, f"the peakedness of {name!r}", positive=True)
+        if load and (spread := grid.amount(row, variance, f"the variance of {name!r}")):
+            peak = spread / load
         is_endless = key(row.text(sources)) in ("inf", "infinite", "unlimited", "many")
         count = None if is_endless else grid.amount(row, sources, f"the sources of {name!r}")
         if count is not None and sources is not None:

@@ -12,7 +12,7 @@ from lossopt.io.text import warn
 from lossopt.support import checks
 
 from .grid import Grid, Row, report_row
-from .header import NAMING, Header, StatedMeanings
+from .header import NAMING, Header, StatedMeanings, column_flag
 from .vocabulary import key, understand
 
 # Text of so many words is a sentence, and no name.
@@ -36,6 +36,7 @@ _SUMS = {
     "average",
     "mean",
 }
+_SUMS |= {"hospital", "trust", "site", "company", "organisation", "organization", "centre"}
 # A total may have been rounded, or summed from numbers that were.
 _SUM_TOLERANCE = 0.02
 
@@ -50,6 +51,7 @@ class Table(Header):
     def __init__(self, grid: Grid, at: int, meanings: StatedMeanings) -> None:
         super().__init__(grid, at, meanings)
         self.has_sections = True
+        self.lacks_refused = False  # set if its loads are those carried
         self._uses: dict[int, str] = {}
         self._skipped: list[tuple[Row, str]] = []
 
@@ -140,6 +142,8 @@ class Table(Header):
         words = _SUMS.intersection(" ".join(labels).split())
         if not words:
             return False
+        if self.meanings.heading(row.text(min(row.cells))).stated:
+            return False
         if any(understand(each).meaning == "total" or each.endswith(" total") for each in labels):
             return True
         if len(before) < 2 or not any(map(row.has_number, self._figures)):
@@ -156,6 +160,11 @@ class Table(Header):
             return own > 0 and math.isclose(own, sum(others) / parts, rel_tol=_SUM_TOLERANCE)
 
         return any(all(adds_up(rows, c) for c in columns) for rows in (before, section) if rows)
+
+    def notes(self) -> list[str]:
+        """The text of its titles and footnotes."""
+        below = [row for row, why in self._skipped if why in ("a note", "a heading")]
+        return [" ".join(map(row.text, row.cells)) for row in (*self.above, *below)]
 
     def stated_target(self) -> tuple[Row, int, str] | None:
         """A target for all rows, in a line such as "Loss target: 2%" above or below them."""
@@ -176,7 +185,7 @@ class Table(Header):
     def report(self, kind: str, more: Iterable[str] = (), *, expects_more: bool = False) -> None:
         """State the reading, and warn of whatever was left out that may have mattered.
 
-        With `expects_more`, columns of no use are usual, as in a log, and get no warning.
+        With `expects_more`, as in a log, only unused columns of numbers get a warning.
         """
         grid = self.grid
         self.meanings.saw(self.headings.values())
@@ -197,8 +206,14 @@ class Table(Header):
             left_out[_MOST_NAMED:] = [f"{len(left_out) - _MOST_NAMED:,} more"]
         parts = [*taken, *more, *([f"left out {', '.join(left_out)}"] if left_out else [])]
         reading.state(f"{grid.within(kind)}{': ' if parts else ''}{'; '.join(parts)}.")
-        self._warn_of_unused([c for c in unused if self.headings[c].stated or not expects_more])
+        self._warn_of_unused([c for c in unused if not expects_more or self._may_matter(c)])
         self._warn_of_rows()
+
+    def _may_matter(self, column: int) -> bool:
+        """Whether a log's column may count its rows, or time them."""
+        heading = self.headings[column]
+        is_fact = heading.has("age", "birth", "dob", "cost") or heading.meaning == "holding"
+        return heading.stated or not (self.is_text(column) or is_fact)
 
     def _warn_of_unused(self, unused: list[int]) -> None:
         for column in unused:
@@ -214,6 +229,26 @@ class Table(Header):
                     "and if not, give the meaning `ignore`"
                 )
 
+    def _warn_of_totals(self) -> None:
+        """Of a last row that looks like a total, and of a total that looks like capacities."""
+        grid, rows, traffic = self.grid, self.rows, self.having("load", "rate")[:1]
+
+        def sums(row: Row, parts: list[Row], column: int) -> bool:
+            total = sum(self.loosely(each, column) for each in parts)
+            return math.isclose(self.loosely(row, column), total, rel_tol=_SUM_TOLERANCE)
+
+        stocks = [column for column in self.having("capacity") if self.is_used(column)]
+        if stocks and traffic and len(rows) > 2:
+            name = rows[-1].text(min(rows[-1].cells))
+            if all(sums(rows[-1], rows[:-1], column) for column in stocks + traffic):
+                warn(f"{name!r} sums the rows above it; if it is their total, call it Total")
+        resources = self.having("resource")
+        for row in [row for row, why in self._skipped if why == "a total"]:
+            given = [column for column in resources if self.loosely(row, column)]
+            if not any(map(row.has, traffic)) and not all(sums(row, rows, c) for c in given):
+                flag = column_flag(row.text(min(row.cells)), "capacity")
+                warn(f"{grid.row_name(row)} is no sum, and is left out; for capacities, say {flag}")
+
     def _warn_of_rows(self) -> None:
         grid = self.grid
         bare = [row.text(min(row.cells)) for row, why in self._skipped if why == "a heading"]
@@ -223,6 +258,9 @@ class Table(Header):
             warn(
                 grid.within(f"{checks.listing(bare)} has no numbers, so it is taken for a heading")
             )
+        if self.side_block is not None:
+            warn(grid.within(f"the block from {grid.column_name(self.side_block)} on is not read"))
+        self._warn_of_totals()
         read = [*map(grid.column_name, self._uses), *map(grid.row_name, self.rows)]
         if hidden := [place for place in read if place in grid.hidden]:
             warn(grid.within(f"{', '.join(hidden[:5])} is hidden, and is read all the same"))

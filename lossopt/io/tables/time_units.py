@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 _DAY = 86_400
 SECONDS = {
+    "millisecond": 0.001,
     "second": 1,
     "minute": 60,
     "hour": 3600,
@@ -18,7 +19,8 @@ SECONDS = {
 # The units that are not in SECONDS have no fixed length, so each converts only to itself.
 _SPELLINGS = {
     "working day": r"(?:working|business|work|week) ?days?",
-    "working hour": r"(?:working|business|opening) hours?",
+    "working hour": r"(?:working|business) hours?",
+    "millisecond": r"milliseconds?|msecs?|ms",
     "second": r"seconds?|secs?|s",
     "minute": r"minutes?|mins?|mn|mm:ss|m:ss",
     "hour": r"(?:busy |busiest |peak )?(?:hours?|hrs?|h)|h?h:mm(?::ss)?|bh",
@@ -54,7 +56,9 @@ _ADVERBS = {
     "p a": "year",
 }
 _UNIT = "|".join([*_FRACTIONS, *_SPELLINGS.values()])
-_COUNTED = rf"(?:\d+(?:\.\d+)? ?)?(?:{_UNIT})(?: intervals?| periods?)?"
+_COUNTED = (
+    rf"(?:\d+(?:\.\d+)? ?)?(?:{_UNIT})(?: intervals?| periods?|(?<=hour) day|(?<=hour) shift)?"
+)
 _PER = re.compile(
     rf"(?:\b(?:per|each|every|in (?:the|an?|one)|an?) |/ ?|\b(?:in|over|last) (?=\d))({_COUNTED})\b"
     rf"|\( ?(\d+ ?(?:{_UNIT})) ?\)"
@@ -62,7 +66,8 @@ _PER = re.compile(
 _ADVERB = re.compile(rf"\b({'|'.join(_ADVERBS)})\b")
 # A unit stands in brackets, last, or before "per" or "in". In "day cases" it is part of a name.
 _SPAN = re.compile(
-    rf"(?:\bin )?(?<![\w:])({_UNIT})(?= ?[()]| ?$| per | in | on | each\b)|^(days|hours|minutes)\b"
+    rf"(?:\bin )?(?<![\w:])({_UNIT})(?= ?[()]| ?$| per | in | on | each\b)"
+    r"|^(days|nights|hours|minutes)\b"
 )
 
 
@@ -90,7 +95,7 @@ def span_of(text: str) -> Span | None:
     if text in _FRACTIONS:
         return Span("minute", _FRACTIONS[text])
     count, name = re.fullmatch(r"(?s)([1-9]\d{0,5}(?:\.\d+)?)? ?(.*)", text).groups()  # type: ignore[union-attr]
-    name = re.sub(r"(?<=\w) (intervals?|periods?)$", "", name)
+    name = re.sub(r"(?<=\w) (intervals?|periods?|(?<=hour )day|(?<=hour )shift)$", "", name)
     if name in _FRACTIONS:
         return span_of(name)
     for unit, spellings in _SPELLINGS.items():

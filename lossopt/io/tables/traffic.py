@@ -1,28 +1,26 @@
-"""What a row says of its calls: load, holding time, target, revenue and burstiness."""
+"""What a row says of its calls: load, holding time, target and revenue."""
 
 import itertools
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
 
 from lossopt.errors import ModelError
 from lossopt.io.text import warn
 
 from . import numbers
 from .grid import Row, report_row
+from .lexicon import CALL_WORDS, STAY_WORDS
+from .measures import Measure
+from .parts import Columns, holding_columns, traffic_columns
 from .table import Table
-from .time_units import SECONDS, Span, span_of, take_per
-from .vocabulary import Heading, call_noun, key
+from .time_units import SECONDS, Span, take_per, take_span
+from .vocabulary import call_noun, key
 
 # A load beside its rate and holding time may differ by this share, or by its own rounding.
 _AGREEMENT = 0.01
-CCS_PER_ERLANG = 36
 # A rate and a holding time under these names are in one unit, unless both state theirs.
 _PLAIN_NAMES = {"rate", "arrival rate", "holding", "holding time", "mean holding time"}
-_STAY_WORDS = ("stay", "los", "alos", "avlos")
-_CALL_WORDS = ("aht", "acht", "talk", "handle", "handling", "call", "wrap", "acw")
-_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 # A target above this is more likely a share to be served than a share to be lost.
 _LIKELY_MOST_LOSS = 0.5
 
@@ -48,34 +46,35 @@ class Traffic:
     def __init__(self, table: Table, rows: list[Row], *, per: Span | None = None) -> None:
         """`per` is the period that arrivals are counted in, if their heading names none."""
         self._table, self._rows = table, rows
-        self._load = table.one("load")
-        self._rates = table.best(table.having("rate"))
-        if self._load is not None:  # then a rate is needed too little to be guessed at
-            self._rates = [column for column in self._rates if table.headings[column].sure]
-        self._holdings, self._wrap_up = self._holding_columns()
-        self._with_own_units: set[int] = set()
-        self._units = {c: self._unit_of(c) for c in (*self._rates, *self._holdings)}
-        if self._rates and per:
-            self._units[self._rates[0]] = self._units[self._rates[0]] or per
+        loads, rates = traffic_columns(table, "load"), traffic_columns(table, "rate")
+        if len(loads.same) > 1:
+            raise self._twice(loads.same[0], loads.same[1], "the load")
+        if loads.same and not all(table.headings[column].sure for column in rates.same):
+            rates = Columns([], [])  # beside a load, a rate is needed too little to be guessed at
+        holdings = holding_columns(table)
+        self._loads = [Measure(table, column, rows) for column in loads.same + loads.added]
+        self._rates, self._more_rates, self._holdings, self._more_holdings = (
+            [Measure(table, column, rows) for column in columns] for columns in (*rates, *holdings)
+        )
+        for measure in self._rates[:1] + self._holdings[:1]:
+            usual = per if measure in self._rates else None
+            measure.unit = measure.unit or usual or self._unit_in_notes(measure)
         self._is_checked = self._settle_units()
-        if self._wrap_up is not None:
-            self._units[self._wrap_up] = self._unit_of(self._wrap_up) or self._span
+        for more, unit in ((self._more_rates, self._per), (self._more_holdings, self._span)):
+            for measure in more:
+                measure.unit = measure.unit or unit
         self.unit = self._model_unit()
-        self.noun = next(filter(None, (self._noun_of(c) for c in self._rates + self._holdings)), "")
+        self.noun = next(filter(None, map(_noun_of, self._rates + self._holdings)), "")
         self._target, self._revenue = table.one("target"), table.one("revenue")
         self._stated_target = table.stated_target()
         self._describe()
 
     @property
     def gives_loads(self) -> bool:
-        return self._load is not None or bool(self._rates and self._holdings)
-
-    @property
-    def gives_holding(self) -> bool:
-        return bool(self._holdings)
+        return bool(self._loads or (self._rates and self._holdings))
 
     def is_blank(self, row: Row) -> bool:
-        return not any(map(row.has, (self._load, *self._rates)))
+        return not any(row.has(m.column) for m in (*self._loads, *self._rates, *self._more_rates))
 
     def of(self, row: Row, whose: str) -> Calls:
         """A row's calls. Their load is 0 if the table gives none."""
@@ -86,10 +85,7 @@ class Traffic:
         )
 
     def holding_of(self, row: Row, whose: str) -> float | None:
-        holding = self._agreed(row, self._holdings, f"the holding time of {whose}")
-        if holding is not None and self._wrap_up is not None:
-            holding += self._converted(row, self._wrap_up, f"the wrap-up of {whose}") or 0
-        return holding
+        return self._sum(row, self._holdings, self._more_holdings, f"the holding time of {whose}")
 
     def remarks(self) -> list[str]:
         """What the reading should say besides the columns."""
@@ -102,101 +98,70 @@ class Traffic:
 
     @property
     def _per(self) -> Span | None:
-        return self._units[self._rates[0]] if self._rates else None
+        return self._rates[0].unit if self._rates else None
 
     @property
     def _span(self) -> Span | None:
-        return self._units[self._holdings[0]] if self._holdings else None
+        return self._holdings[0].unit if self._holdings else None
 
-    def _holding_columns(self) -> tuple[list[int], int | None]:
-        """A handling time includes talk and wrap-up. Wrap-up holds an agent, but no line."""
-        table = self._table
-        columns = table.best(table.having("holding"))
-        whole = [column for column in columns if not table.headings[column].has("talk")]
-        wrap_up = table.one("wrap-up")
-        if wrap_up is None or table.headings[wrap_up].stated:
-            return whole or columns, wrap_up
-        if any(table.headings[c].has("aht", "handle", "handling") for c in whole):
-            table.use(wrap_up, "part of the handling time")
-            for column in set(columns) - set(whole):
-                table.use(column, "part of the handling time")
-            return whole, None
-        nouns = {table.headings[column].noun for column in table.having("capacity")}
-        if not columns or (nouns and nouns <= {"line", "trunk", "channel", "circuit"}):
-            return whole or columns, None
-        return whole or columns, wrap_up
-
-    def _unit_of(self, column: int) -> Span | None:
-        """The unit in a column's heading, or else that of its first cell that has one."""
-        heading = self._table.headings[column]
-        stated = heading.per if heading.meaning == "rate" else heading.span
-        own = (
-            self._measure(row, column, "")[1] for row in self._rows if self._has_unit(row, column)
+    def _unit_in_notes(self, measure: Measure) -> Span | None:
+        """The unit in a title or a footnote, such as "stays are in hours"."""
+        is_rate = measure in self._rates
+        subject = (
+            "arrivals|admissions|calls|rates?" if is_rate else "stays?|los|durations?|aht|times"
         )
-        if stated is None and (first := next(filter(None, own), None)):
-            self._with_own_units.add(column)
-            return first
-        return stated
-
-    def _has_unit(self, row: Row, column: int) -> bool:
-        text = row.text(column)
-        own = _CLOCK.fullmatch(text) or _time_in(numbers.split_unit(text)[1])
-        return row.has_number(column) and bool(own or self._unit_beside(row, column))
-
-    def _unit_beside(self, row: Row, column: int) -> Span | None:
-        """A unit in a column of its own, next to the number."""
-        beside = self._table.headings.get(column + 1)
-        if beside and not beside.has("unit", "units", "per", "period"):
-            return None
-        if unit := _time_in(row.text(column + 1)):
-            self._table.use(column + 1, "units")
-        return unit
+        for note in self._table.notes():
+            found = re.search(
+                rf"\b(?:{subject})\b[^.;,]{{0,20}}?\b((?:in|per) [a-z]+)", note.casefold()
+            )
+            if found and (unit := take_per(found[1])[0] if is_rate else take_span(found[1])[0]):
+                return unit
+        return None
 
     def _settle_units(self) -> bool:
         """Fill in a missing unit where there is no doubt. Says whether rate x holding is known."""
         table, per, span = self._table, self._per, self._span
-        if self._load is not None and self._holdings and not self._rates:
-            heading = table.headings[self._load]
-            is_vague = heading.words == {"demand"} and not heading.stated
+        for load in self._loads if self._holdings and not self._rates else ():
+            is_vague = load.heading.words == {"demand"} and not load.heading.stated
             if is_vague and not table.having("source"):
                 raise table.doubt(
-                    self._load, "may be Erlangs or arrivals", "load", "arrivals per day"
+                    load.column, "may be Erlangs or arrivals", "load", "arrivals per day"
                 )
         if not (self._rates and self._holdings):
             return False
-        rate, holding = table.headings[self._rates[0]], table.headings[self._holdings[0]]
+        rate, holding = self._rates[0], self._holdings[0]
         if per and span and span.measured_in(per.unit):
             return True
-        if self._load is not None and all(row.has(self._load) for row in self._rows):
+        if self._loads and all(row.has(self._loads[0].column) for row in self._rows):
             return False
         if per and span:
             problem = f"is in {span.unit}s, which do not convert to {per.unit}s"
-            raise table.doubt(self._holdings[0], problem, "holding in hours", "holding in days")
-        if per == Span("day") and holding.has(*_STAY_WORDS):
-            self._units[self._holdings[0]] = per
+            raise table.doubt(holding.column, problem, "holding in hours", "holding in days")
+        if per == Span("day") and holding.heading.has(*STAY_WORDS):
+            holding.unit = per
             return True
         is_slow = per is not None and (per.measured_in("day") or 0) > 1
-        if is_slow and holding.has("los", "alos", "avlos"):  # as health statistics give it
-            self._units[self._holdings[0]] = Span("day")
-            table.caution(self._holdings[0], "has no unit, so it is taken as days", "stay in days")
+        if is_slow and holding.heading.has("los", "alos", "avlos"):  # as health statistics give it
+            holding.unit = Span("day")
+            table.caution(holding.column, "has no unit, so it is taken as days", "stay in days")
             return True
+        lacking = holding if per else rate
         if not per and not span:
-            is_abstract = rate.has("rate", "arrivals", "lambda", "λ") and not holding.has("aht")
-            if is_abstract or (rate.stated and holding.stated):
+            is_abstract = rate.heading.has("rate", "arrivals", "lambda", "λ")
+            are_stated = rate.heading.stated and holding.heading.stated
+            if (is_abstract and not holding.heading.has("aht")) or are_stated:
                 return True
-        elif {key(rate.text), key(holding.text)} <= _PLAIN_NAMES:
-            unit = Span((per or span or Span("")).unit)
-            column = self._holdings[0] if per else self._rates[0]
-            self._units[column] = unit
+        elif {key(rate.heading.text), key(holding.heading.text)} <= _PLAIN_NAMES:
+            lacking.unit = unit = Span((per or span or Span("")).unit)
             said = f"holding in {unit}s" if per else f"arrivals per {unit}"
-            table.caution(column, f"has no unit, so it is taken as {said}", said)
+            table.caution(lacking.column, f"has no unit, so it is taken as {said}", said)
             return True
-        raise self._unit_wanted(self._holdings[0] if per else self._rates[0])
+        raise self._unit_wanted(lacking)
 
-    def _unit_wanted(self, column: int) -> ModelError:
-        table = self._table
-        is_calls = any(h.has(*_CALL_WORDS, "calls") for h in table.headings.values())
-        if column in self._rates:
+    def _unit_wanted(self, measure: Measure) -> ModelError:
+        table, column = self._table, measure.column
+        is_calls = any(h.has(*CALL_WORDS, "calls") for h in table.headings.values())
+        if measure in self._rates:
             periods = ("hour", "30 minutes") if is_calls else ("day", "year")
             meanings = [f"arrivals per {period}" for period in periods]
             return table.doubt(column, "does not say in what time they arrive", *meanings)
@@ -214,111 +179,101 @@ class Traffic:
             return "day"
         return "hour" if per.unit == "minute" and per.count > 1 else per.unit
 
-    def _noun_of(self, column: int) -> str:
-        heading = self._table.headings[column]
-        units = " ".join(sorted(heading.words))
-        return heading.noun or call_noun(units) or "patient" * heading.has(*_STAY_WORDS)
-
     def _describe(self) -> None:
         table = self._table
-        if self._load is not None:
-            in_ccs = table.headings[self._load].has("ccs")
-            table.use(self._load, "load in CCS, 36 to the Erlang" if in_ccs else "load in Erlangs")
-        for column, unit in self._units.items():
-            if column in self._rates:
-                table.use(column, f"arrivals per {unit or 'unit of time'}")
-            else:
-                what = "added holding time" if column == self._wrap_up else "holding time"
-                table.use(column, f"{what} in {unit.unit}s" if unit else what)
+        for measure in self._loads:
+            heading, meaning = measure.heading, "load in Erlangs"
+            if heading.span:
+                meaning = f"load, in {heading.span.unit}s of use per {heading.per}"
+            elif heading.has("carried"):
+                meaning, table.lacks_refused = "the load carried", True
+            measure.use_as(meaning, is_added=measure is not self._loads[0])
+        for measure in self._rates + self._more_rates:
+            meaning = f"arrivals per {measure.unit or 'unit of time'}"
+            measure.use_as(meaning, is_added=measure in self._more_rates)
+            if not measure.heading.sure:
+                table.caution(
+                    measure.column, "is taken as all who arrive, the refused too", "arrivals"
+                )
+        for measure in self._holdings + self._more_holdings:
+            meaning = f"holding time in {measure.unit.unit}s" if measure.unit else "holding time"
+            measure.use_as(meaning, is_added=measure in self._more_holdings)
+            if not measure.heading.sure:
+                table.caution(measure.column, "is taken as the mean holding time", "holding")
         table.use(self._target, "loss target")
         table.use(self._revenue, "revenue")
         if self._target is not None and not table.headings[self._target].sure:
             table.caution(self._target, "is taken as the loss target", "target", "ignore")
-        for column in [column for column in self._units if not table.headings[column].sure]:
-            if column in self._rates:
-                table.caution(column, "is taken as all who arrive, the refused too", "arrivals")
-            else:
-                table.caution(column, "is taken as the mean holding time", "holding")
         per, span = self._per, self._span
         is_daily = per and (per.measured_in("day") or 0) >= 1
         is_brief = span and span.unit in ("second", "minute") and self.noun != "patient"
-        if is_daily and is_brief and self._load is None:
-            rate = table.headings[self._rates[0]].text
+        if is_daily and is_brief and not self._loads:
+            rate = self._rates[0].heading.text
             warn(f"{rate!r} is spread evenly over day and night; the busy hour will lose more")
 
     # Cells
 
-    def _measure(self, row: Row, column: int, what: str) -> tuple[float | None, Span | None]:
-        """A cell's number, and the unit that the cell itself gives."""
-        grid, heading, text = self._table.grid, self._table.headings[column], row.text(column)
-        what = what or f"the {heading.meaning}"
-        if heading.meaning != "rate" and (clock := _CLOCK.fullmatch(text)):
-            return _clock_time(clock, heading) or self._clock_doubt(row, column)
-        digits, words = numbers.split_unit(text)
-        if unit := _time_in(words):
-            return grid.number(row, column, digits, what), unit
-        return grid.amount(row, column, what), self._unit_beside(row, column)
-
-    def _clock_doubt(self, row: Row, column: int) -> Any:
-        flags = self._table.flag(column, "holding in minutes", "holding in hours")
-        message = f"{row.text(column)!r} may be minutes and seconds, or hours and minutes"
-        raise self._table.grid.fault(row, column, f"{message}; say {flags}")
-
-    def _converted(self, row: Row, column: int, what: str) -> float | None:
+    def _converted(self, row: Row, measure: Measure, what: str) -> float | None:
         """A rate or a holding time, in the table's unit."""
-        value, own = self._measure(row, column, what)
-        heading, unit = self._table.headings[column], own or self._units[column]
+        value, own = measure.read(row, what)
+        unit = own or measure.unit
         if not value or unit is None or self.unit is None:
             return value
         length = unit.measured_in(self.unit)
         if length is None and not self._is_checked:
             return None
-        is_bare = not own and not (heading.per or heading.span)
-        if length is None or (is_bare and column in self._with_own_units):
-            message = f"{what} is {row.text(column)!r}; give it in {self.unit}s, with its unit"
-            raise self._table.grid.fault(row, column, message)
-        return value / length if column in self._rates else value * length
+        if length is None or (measure.has_own_units and not own):
+            message = (
+                f"{what} is {row.text(measure.column)!r}; give it in {self.unit}s, with its unit"
+            )
+            raise self._table.grid.fault(row, measure.column, message)
+        return value / length if measure.heading.meaning == "rate" else value * length
 
-    def _agreed(self, row: Row, columns: list[int], what: str) -> float | None:
-        """One quantity may stand in two columns, as admissions a day and a year."""
-        values = {c: self._converted(row, c, what) for c in columns}
-        given = [(column, value) for column, value in values.items() if value is not None]
+    def _sum(self, row: Row, same: list[Measure], more: list[Measure], what: str) -> float | None:
+        """A quantity with its added parts. It may stand twice, as admissions a day and a year."""
+        values = [(measure, self._converted(row, measure, what)) for measure in same]
+        given = [(measure, value) for measure, value in values if value is not None]
         for (first, one), (second, other) in itertools.pairwise(given):
-            units = self._units[first], self._units[second]
-            if units[0] == units[1] or not math.isclose(one, other, rel_tol=5 * _AGREEMENT):
-                problem = f"gives {what} too, besides {self._table.headings[first].text!r}"
-                raise self._table.doubt(second, problem, "ignore")
-        return given[0][1] if given else None
+            if first.unit == second.unit or not math.isclose(one, other, rel_tol=5 * _AGREEMENT):
+                raise self._twice(first.column, second.column, what)
+        parts = [value for _, value in given[:1]]
+        if parts or same == self._rates:  # a ward may have electives alone
+            parts += [v for m in more if (v := self._converted(row, m, what)) is not None]
+        return sum(parts) if parts else None
+
+    def _twice(self, first: int, second: int, what: str) -> ModelError:
+        headings = self._table.headings
+        added = {"rate": "added arrivals", "load": "added load"}.get(str(headings[second].meaning))
+        problem = f"gives {what} too, besides {headings[first].text!r}"
+        return self._table.doubt(second, problem, "ignore", added or "wrap-up")
 
     def _load_and_holding(self, row: Row, whose: str) -> tuple[float, float]:
         grid = self._table.grid
-        rate = self._agreed(row, self._rates, f"the rate of {whose}")
+        rate = self._sum(row, self._rates, self._more_rates, f"the rate of {whose}")
         holding = self.holding_of(row, whose)
         if holding == 0 and rate != 0:
             message = f"the holding time of {whose} is 0; it must be above 0"
-            raise grid.fault(row, self._holdings[0], message)
+            raise grid.fault(row, self._holdings[0].column, message)
         product = None if rate is None or holding is None else rate * holding
         load = self._stated_load(row, whose, product)
         if load is None and rate == 0:
             load = 0
         if load is None and self.gives_loads:
-            empty = [c for c in (self._load, *self._rates, *self._holdings) if c is not None]
-            column = next(column for column in empty if not row.has(column))
-            raise grid.fault(row, column, f"{whose} has no load")
+            columns = [each.column for each in self._loads + self._rates + self._holdings]
+            empty = next((column for column in columns if not row.has(column)), columns[0])
+            raise grid.fault(row, empty, f"{whose} has no load")
         if not self._holdings and load and rate and self._per:
             holding = load / rate
         return load or 0, holding or 1
 
     def _stated_load(self, row: Row, whose: str, product: float | None) -> float | None:
-        """The load in its own column, which must agree with rate x holding time."""
-        table, column = self._table, self._load
-        is_unsaved = row.text(column).startswith("=") and self._is_checked and product is not None
-        if column is None or not row.has(column) or is_unsaved:
+        """The load in its own columns, which must agree with rate x holding time."""
+        table, given = self._table, [each for each in self._loads if row.has(each.column)]
+        is_unsaved = any(row.text(each.column).startswith("=") for each in given)
+        if not given or (is_unsaved and self._is_checked and product is not None):
             return product
-        load = table.grid.amount(row, column, f"the load of {whose}") or 0
-        decimals = len(f"{load:.10f}".rstrip("0").partition(".")[2])
-        if table.headings[column].has("ccs"):
-            load /= CCS_PER_ERLANG
+        load = sum(each.read(row, f"the load of {whose}")[0] or 0 for each in given)
+        column, decimals = given[0].column, len(f"{load:.10f}".rstrip("0").partition(".")[2])
         if product is None or math.isclose(load, product, rel_tol=_AGREEMENT):
             return load
         if self._is_checked and abs(load - product) <= 0.5 * 10**-decimals:
@@ -369,21 +324,7 @@ class Traffic:
         return revenue / holding if heading.is_each else revenue
 
 
-def _time_in(words: str) -> Span | None:
-    """The unit in the words after a number: "days", "per day" or "calls/h"."""
-    words = words.casefold().strip(". ")
-    return (span_of(words) or take_per(words)[0]) if words else None
-
-
-def _clock_time(clock: re.Match[str], heading: Heading) -> tuple[float, Span] | None:
-    """A time such as 0:03:20. With two parts, the heading must show which they are."""
-    first, second = int(clock[1]), int(clock[2])
-    if clock[3]:
-        return first * 3600 + second * 60 + float(clock[3]), Span("second")
-    if heading.span:
-        in_hours = heading.span.unit not in ("second", "minute")
-    elif heading.has(*_STAY_WORDS, *_CALL_WORDS):
-        in_hours = heading.has(*_STAY_WORDS)
-    else:
-        return None
-    return first * 60 + second, Span("minute" if in_hours else "second")
+def _noun_of(measure: Measure) -> str:
+    heading = measure.heading
+    noun = heading.noun or call_noun(" ".join(sorted(heading.words)))
+    return noun or ("patient" if heading.has(*STAY_WORDS) else "")

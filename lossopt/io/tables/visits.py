@@ -1,6 +1,7 @@
 """The rows of a log: when each one arrived, how long it stayed, and whether it was refused."""
 
 import datetime
+import re
 from dataclasses import dataclass
 
 from . import dates
@@ -18,6 +19,8 @@ _ROLES = {
     "opened",
 }
 _OTHER_DATES = ("birth", "dob", "born", "expected", "planned", "estimated", "referral", "booked")
+_OUTCOMES = ("outcome", "status", "result", "disposition")
+_VOID = {"cancelled", "canceled", "dna", "did not attend", "no show", "void", "deleted", "error"}
 _REFUSED = {"refused", "blocked", "lost", "rejected", "turned away", "declined", "busy", "no bed"}
 
 
@@ -28,6 +31,7 @@ class Visit:
     arrival: datetime.datetime
     stay: float | None
     refused: bool
+    place: str
 
 
 def is_log(table: Table) -> bool:
@@ -53,12 +57,15 @@ def time_columns(table: Table) -> dict[tuple[str, str], int]:
             continue
         if heading.has(*_OTHER_DATES) and not heading.stated:
             continue
-        if any(dates.is_date(cell) or (role and dates.readings(cell)) for cell in cells):
-            part = "date"
-        elif cells and all(
-            ":" in str(cell) and dates.time_of_day(str(cell)) is not None for cell in cells
-        ):
+        texts = [row.text(column) for row in table.below[:SAMPLE_ROWS] if row.has(column)]
+        may_be_bare = role and heading.has("time") and not heading.span
+        are_clocks = all((":" in t or may_be_bare) and _clock_in(t) is not None for t in texts)
+        # Three groups of digits under such a heading are meant as a date, even if a bad one.
+        are_meant = role and texts and all(re.search(r"\d\D+\d+\D+\d", t) for t in texts)
+        if texts and are_clocks:
             part = "time"
+        elif are_meant or any(dates.is_date(c) or (role and dates.readings(c)) for c in cells):
+            part = "date"
         else:
             continue
         if role:
@@ -68,7 +75,8 @@ def time_columns(table: Table) -> dict[tuple[str, str], int]:
     return {("arrival", part): column for part, column in unnamed.items()} | found
 
 
-def read_visits(table: Table) -> list[Visit]:
+def read_visits(table: Table) -> dict[int, Visit]:
+    """The visits, by the number of their row."""
     grid, columns = table.grid, time_columns(table)
     for (role, part), column in columns.items():
         table.use(column, f"{role} {part}s")
@@ -76,9 +84,17 @@ def read_visits(table: Table) -> list[Visit]:
     ends = [column for (role, _), column in columns.items() if role == "departure"]
     lengths = None if ends else _lengths(table)
     outcome = _outcome_column(table)
-    visits = []
+    statuses = [
+        c for c, heading in table.headings.items() if heading.has(*_OUTCOMES) or c == outcome
+    ]
+    for column in statuses:
+        if any(key(row.text(column)) in _VOID for row in table.rows):
+            table.use(column, "who never came")
+    visits = {}
     for at, row in enumerate(table.rows):
         report_row(row.number)
+        if any(key(row.text(column)) in _VOID for column in statuses):
+            continue
         arrival = _moment(table, row, "arrival", columns, order)
         if arrival is None:
             raise grid.fault(row, columns["arrival", "date"], "the arrival is empty")
@@ -93,17 +109,22 @@ def read_visits(table: Table) -> list[Visit]:
                 raise grid.fault(row, ends[0], f"{message}, {arrival:%d %b %Y %H:%M}")
             stay = max(stay, 0)
         refused = outcome is not None and _is_refusal(table, row, outcome)
-        visits.append(Visit(arrival, None if refused else stay, refused))
+        place = grid.place(row, columns["arrival", "date"])
+        visits[row.number] = Visit(arrival, None if refused else stay, refused, place)
     return visits
 
 
 def _lengths(table: Table) -> list[float | None]:
     """The seconds that each row lasted, from a column of durations."""
     traffic, column = Traffic(table, table.rows), table.having("holding")[0]
-    if traffic.unit not in SECONDS:
+    unit = traffic.unit
+    if unit is None and table.headings[column].has("los", "alos"):
+        table.caution(column, "has no unit, so it is taken as days", "stay in days")
+        unit = "day"
+    if unit not in SECONDS:
         raise table.doubt(column, "has no unit of time", "holding in days", "holding in seconds")
     lengths = (traffic.holding_of(row, "this row") for row in table.rows)
-    return [None if length is None else length * SECONDS[traffic.unit] for length in lengths]
+    return [None if length is None else length * SECONDS[unit] for length in lengths]
 
 
 def _date_order(table: Table, columns: list[int]) -> str:
@@ -136,6 +157,7 @@ def _moment(
         columns.get((role, "time")),
     )
     is_open = key(row.text(date)) in ("", "n a", "na", "null", "still in", "inpatient", "current")
+    is_open = is_open or (role == "departure" and "9999" in row.text(date)[:10])
     if is_open or ((role, "date") not in columns and not row.has(time)):
         return None
     readings = dates.readings(row.cells[date])
@@ -147,14 +169,21 @@ def _moment(
         )
     if time is None or not row.has(time):
         return readings[order]
-    clock = dates.time_of_day(row.text(time))
+    clock = _clock_in(row.text(time))
     if clock is None:
         raise table.grid.fault(row, time, f"{row.text(time)!r:.40} is no time of day")
     return datetime.datetime.combine(readings[order].date(), datetime.time()) + clock
 
 
+def _clock_in(text: str) -> datetime.timedelta | None:
+    """A time of day in a column of its own, where 0800 and 800 are times too."""
+    return dates.time_of_day(
+        f"{text.zfill(4)[:2]}:{text.zfill(4)[2:]}" if text.isdecimal() else text
+    )
+
+
 def _outcome_column(table: Table) -> int | None:
-    words = ("outcome", "status", "result", "disposition", *_REFUSED)
+    words = (*_OUTCOMES, *_REFUSED)
     named = [c for c, h in table.headings.items() if h.has(*words) and not h.stated]
     for column in table.having("outcome") + named:
         if table.headings[column].stated or any(_is_refusal(table, r, column) for r in table.rows):

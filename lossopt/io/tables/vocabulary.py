@@ -7,6 +7,7 @@ noun decides: "Emergency admissions per day" are arrivals, and "Admissions nurse
 import dataclasses
 import functools
 import itertools
+import math
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -33,12 +34,14 @@ from .lexicon import (
     POOLS,
     PRESENT,
     RESOURCES,
+    SCALES,
     STATISTICS,
     UNITS,
 )
 from .time_units import Span, take_per, take_span
 
 _FOOTNOTE_MARKS = re.compile("[*\u2020\u2021\u00a7\u00b9\u00b2\u00b3\u2070-\u2079]+|\\[[\\da-c]\\]")
+_OWN_PERIODS = {"bhca": Span("hour"), "caps": Span("second"), "cps": Span("second")}
 _BRACKETS = re.compile(r"\([^()]*\)")
 _DATE_ORDER = re.compile(r"\b(dd?[/ ]mm?|mm?[/ ]dd?)\b")
 _YEARS = re.compile(r"\b(?:in |for )?(?:fy ?\d{2,4}|(?:19|20)\d\d)(?:[/ ]\d{2,4})?\b")
@@ -56,6 +59,8 @@ class Heading:
         per: The period in "calls per hour".
         span: The unit in "stay (days)".
         noun: What it counts or names, in the singular: "bed", "patient", "ward".
+        per_noun: The "bed" in "admissions per bed".
+        is_inverse: It is a time between arrivals, or a rate of service.
         words: All its words, those in brackets too, and "%" if it has that sign.
     """
 
@@ -66,10 +71,25 @@ class Heading:
     per: Span | None = None
     span: Span | None = None
     noun: str = ""
+    per_noun: str = ""
+    is_inverse: bool = False
     words: frozenset[str] = frozenset()
 
     def has(self, *words: str) -> bool:
         return not self.words.isdisjoint(words)
+
+    @property
+    def scale(self) -> float:
+        """The factor on its numbers, as for "('000)", or for a load in "minutes per hour"."""
+        factor = math.prod(SCALES[word] for word in self.words & SCALES.keys())
+        if self.meaning == "load" and self.span and self.per:
+            return factor * (self.span.measured_in(self.per.unit) or 1) / self.per.count
+        return factor
+
+    @property
+    def bit_prefix(self) -> str:
+        """The "m" of Mbit/s, if it is in such a unit."""
+        return next((w[0] for w in self.words if re.fullmatch("[kmgt](bps|bits?|b)", w)), "")
 
     @property
     def is_each(self) -> bool:
@@ -96,29 +116,35 @@ def understand(text: str) -> Heading:
         words.add("%")
     if order := _DATE_ORDER.search(plain):
         words.add("day first" if order[0].startswith("d") else "month first")
-    if (plain in MEANING_OF and plain != "bhca") or len(plain) == 1:
+    if (plain in MEANING_OF and plain not in _OWN_PERIODS) or len(plain) == 1:
         return Heading(text, MEANING_OF.get(plain), words=frozenset(words))
     per, rest = take_per(_YEARS.sub(" ", plain).strip())
     span, rest = take_span(rest)
-    if per_what := re.search(r"(?:\bper |/ ?)([^\W\d]+)( day| night)?", rest):
+    per_noun = ""
+    if per_what := re.search(r"(?:\bper |/ ?)([^\W\d]+|(?<=per )\d[\d ]*\w*)( day| night)?", rest):
         rest = rest.replace(per_what[0], " ")
         is_call = _singular(per_what[1]) in ARRIVING or per_what[1] == "stay"
         words.add("per call" if is_call else "per unit")
-    heading = Heading(
-        text, per=Span("hour") if "bhca" in words else per, span=span, words=frozenset(words)
-    )
-    meaning, sure, noun = _classify(heading, _Core(_core(rest) or _core(rest.replace("(", " "))))
-    if meaning == "holding" and per and not span:  # "Stay / days", as physicists give a unit
-        heading = dataclasses.replace(heading, per=None, span=per)
-    return dataclasses.replace(heading, meaning=meaning, sure=sure, noun=noun)
+        # "Calls per ward" is for the whole row, and "Admissions/referrals" is no ratio.
+        is_whole = is_call or _singular(per_what[1]) in POOLS - RESOURCES | PLACES | KINDS
+        per_noun = "" if is_whole else _singular(per_what[1])
+    per = next((_OWN_PERIODS[word] for word in words & _OWN_PERIODS.keys()), per)
+    heading = Heading(text, per=per, span=span, per_noun=per_noun, words=frozenset(words))
+    sense = _classify(heading, _Core(_core(rest) or _core(rest.replace("(", " "))))
+    # "Stay / days" is a unit as physicists give it, and "hours between arrivals" a period.
+    if (sense.meaning == "holding" and not span) or (sense.meaning == "rate" and not per):
+        heading = dataclasses.replace(heading, per=span, span=per)
+    return dataclasses.replace(heading, **sense._asdict())
 
 
 def restated(heading: Heading, given: str) -> Heading:
     """The heading with what the user said of it: a meaning, a unit, or both."""
-    plain = _DATE_ORDER.sub("", _plain(given))
+    plain = _DATE_ORDER.sub("", _plain(given)).removeprefix("added ")
     per, rest = take_per(plain)
     span, rest = take_span(rest)
     said = understand(given)
+    if said.is_inverse:
+        per, span = said.per, said.span
     names = {key(meaning): meaning for meaning in MEANINGS} | {"skip": "ignore", "link": "ward"}
     meaning = names.get(key(rest), said.meaning)
     if not key(rest) and (per or span):
@@ -134,8 +160,10 @@ def restated(heading: Heading, given: str) -> Heading:
         meaning,
         stated=True,
         per=per or heading.per,
-        span=span or heading.span,
+        span=span or (heading.span if meaning != "load" or heading.per else None),
         noun=heading.noun if heading.meaning == meaning else said.noun,
+        per_noun=said.per_noun,
+        is_inverse=said.is_inverse or (heading.is_inverse and heading.meaning == meaning),
         words=heading.words | said.words,
     )
 
@@ -189,6 +217,7 @@ class _Sense(NamedTuple):
     meaning: str | None
     sure: bool = True
     noun: str = ""
+    is_inverse: bool = False
 
 
 _FIGURE = _Sense("figure")
@@ -218,7 +247,18 @@ class _Core(NamedTuple):
 
 def _classify(heading: Heading, core: _Core) -> _Sense:
     """The first rule that has something to say decides."""
-    rules = (_statistic, _overflow, _loss, _money, _erlangs, _duration, _arrivals, _stock, _names)
+    rules = (
+        _statistic,
+        _overflow,
+        _loss,
+        _money,
+        _erlangs,
+        _inverse,
+        _duration,
+        _arrivals,
+        _stock,
+        _names,
+    )
     return next(filter(None, (rule(heading, core) for rule in rules)), None) or _other(
         heading, core
     )
@@ -234,7 +274,7 @@ def _overflow(heading: Heading, core: _Core) -> _Sense | None:
     if is_moved and heading.words & LIMIT and _singular(core.last) not in RESOURCES | POOLS:
         return _Sense("max_diverted")
     says_so = (
-        heading.has("overflow", "overflows", "spill", "spills", "spillover", "outliers")
+        heading.has("overflow", "overflows", "spill", "spills", "spillover", "outliers", "outlies")
         or (heading.has("full") and heading.has("if", "when"))
         or (heading.has("divert", "diverts", "diverted", "relocate") and heading.has("to"))
         or (heading.has("alternate", "alternative", "backup", "fallback") and core.last in POOLS)
@@ -272,10 +312,18 @@ def _has_currency(heading: Heading) -> bool:
 
 
 def _erlangs(heading: Heading, core: _Core) -> _Sense | None:
-    if not heading.has("erl", "erlang", "erlangs", "ccs"):
+    if not heading.has("erl", "erlang", "erlangs", "ccs", "merl"):
         return None
     is_a_result = heading.words & OBSERVED or heading.has("b", "c")  # "carried", or "Erlang B"
     return _FIGURE if is_a_result else _Sense("load")
+
+
+def _inverse(heading: Heading, core: _Core) -> _Sense | None:
+    is_gap = heading.has("interarrival") or (heading.has("between", "inter") and core.arriving)
+    if is_gap and not heading.per:
+        return _Sense("rate", noun=call_noun(heading.text), is_inverse=True)
+    is_service = core.words in (["service", "rate"], ["mu"], ["μ"]) and not heading.has("%")
+    return _Sense("holding", is_inverse=True) if is_service and not heading.span else None
 
 
 def _duration(heading: Heading, core: _Core) -> _Sense | None:
@@ -300,7 +348,8 @@ def _duration(heading: Heading, core: _Core) -> _Sense | None:
     is_a_moment = is_a_time and heading.has("arrival", "start", "admission", "discharge")
     is_a_bound = heading.words & LIMIT or {"min", "minimum"}.intersection(core.words)
     is_a_wait = heading.words & OBSERVED or heading.has("queue", "lead", "response", "between")
-    if is_a_moment or is_a_bound or is_a_wait:
+    is_a_sum = heading.has("total", "sum") and not heading.is_each
+    if is_a_moment or is_a_bound or is_a_wait or is_a_sum:
         return _FIGURE
     return _Sense("holding", noun=call_noun(heading.text))
 
@@ -318,6 +367,7 @@ def _arrivals(heading: Heading, core: _Core) -> _Sense | None:
         # "Demand per week" counts calls, and "busy-hour traffic" does not.
         in_busy_hour = heading.has("busy", "busiest", "peak", "bh")
         counts_calls = heading.per and (noun or not in_busy_hour) and not heading.has("load")
+        counts_calls = counts_calls and not heading.bit_prefix
         return _Sense("rate" if counts_calls else "load", noun=noun)
     is_counted = last in core.arriving and (last.endswith("s") or heading.per)
     if core.as_a_whole == "rate" or is_counted or (core.arriving and last in ARRIVE):
@@ -360,6 +410,8 @@ def _names(heading: Heading, core: _Core) -> _Sense | None:
         return _Sense(core.as_a_whole)
     if core.last in ("id", "code", "ref"):
         return _Sense("code")
+    if heading.span:  # "ICU days per patient"
+        return None
     words = core.words[:-1] if core.last == "name" else core.words
     if not words:
         return None
@@ -380,7 +432,8 @@ def _other(heading: Heading, core: _Core) -> _Sense:
     if heading.has("max", "maximum", "minimum", "target", "wait"):
         return _FIGURE
     has_unit = heading.per or heading.span or heading.has("%", "per unit")
-    if core.last in FIGURES or (has_unit and heading.words & OBSERVED):
+    is_a_time = core.last == "time" and heading.span  # "dwell time (hours)" may be the stay
+    if (core.last in FIGURES and not is_a_time) or (has_unit and heading.words & OBSERVED):
         return _FIGURE
     if not core.words and not has_unit:
         return _FIGURE

@@ -1,16 +1,20 @@
 """The ward list: a row for each ward, trunk group or team, with its own capacity and traffic."""
 
+import dataclasses
+from typing import Any
+
 from lossopt.io.text import warn
 from lossopt.model.network import Network
+from lossopt.support import checks
 
 from .grid import Row
 from .header import NAMING
-from .lexicon import LINK_TERMS, ONE_EACH
+from .lexicon import LINK_TERMS, ONE_EACH, STAFF
 from .periods import periods_of
 from .routes import Layout, build, counted_in, distinct
 from .table import Table
 from .traffic import Traffic
-from .vocabulary import fold, is_place
+from .vocabulary import Heading, fold, is_place, key
 
 # A call seldom takes more than this of a resource, and a pool seldom has so few.
 MOST_FOR_ONE_CALL = 3
@@ -27,6 +31,13 @@ def is_ward_list(table: Table) -> bool:
     if table.having("resource"):
         return False
     label, headings = _name_columns(table)[0], table.headings
+    for column in [] if table.having("capacity") else table.having("size"):
+        if (
+            label in table.having("ward")
+            and key(headings[column].text) == "size"
+            and not headings[column].stated
+        ):
+            headings[column] = Heading(headings[column].text, "capacity", sure=False)
     stocks, others = (
         [c for c in table.having(*meanings) if c != label and _holds_numbers(table, c)]
         for meanings in (["capacity"], [None, "size"])
@@ -36,35 +47,79 @@ def is_ward_list(table: Table) -> bool:
             headings[c].sure for c in table.having("figure") if c != label
         )
     large = [column for column in stocks + others if _is_stock(table, column)]
-    names_calls = label in table.having("route")
+    nouns = {headings[column].noun for column in stocks}
+    # A service has staff, and takes bandwidth.
+    is_service = label in headings and key(headings[label].text) == "service" and not nouns & STAFF
+    names_calls = label in table.having("route") or is_service
     sure = [column for column in stocks if headings[column].sure]
     if any(headings[c].stated or c in large or not names_calls for c in sure):
         return True
+    is_alone = len(stocks) == 1 and not others
     if label in table.having("ward"):
-        is_alone = len(stocks) == 1 and not others and max(_numbers(table, stocks[0])) > 1
-        if is_alone or set(large) & set(stocks):
+        above_one = [c for c in stocks + others if max(_numbers(table, c)) > 1]
+        if (is_alone and above_one) or set(large) & set(stocks):
             return True
         if large:
             raise _doubt(table, large[0])
-        return _settled(table, [column for column in stocks if max(_numbers(table, column)) > 1])
+        is_unclear = stocks or len(others) == 1 or headings[label].noun in ("ward", "trunk group")
+        return _settled(table, above_one if is_unclear else [])
     # Kinds of call may differ in size, but then some are small.
     all_large = [column for column in large if min(_numbers(table, column)) > MOST_FOR_ONE_CALL]
     suspects = all_large if names_calls else large
     if any(headings[column].noun in ONE_EACH for column in suspects):
         return True
-    is_alone = len(stocks) == 1 and not others
     if names_calls:
         return _settled(table, sure or (suspects if is_alone else []))
-    return (is_alone and bool(all_large)) or _settled(table, suspects)
+    if is_alone and all_large and (nouns & STAFF or not _is_in_own_words(table)):
+        if table.having("load") or not nouns & STAFF:
+            table.caution(stocks[0], "is taken as what each row has", "capacity", "resource")
+        return True
+    return _settled(table, suspects)
+
+
+def _is_in_own_words(table: Table) -> bool:
+    return any(fold(heading.text) in ("load", "rate") for heading in table.headings.values())
 
 
 def _settled(table: Table, suspects: list[int]) -> bool:
     """False, if it can be said: a table in lossopt's own words is a requirements table."""
-    if suspects and not any(fold(h.text) in ("load", "rate") for h in table.headings.values()):
+    if suspects and not _is_in_own_words(table):
         raise _doubt(table, suspects[0])
     for column in suspects[:1]:
         table.caution(column, "is taken as what each call needs", "resource", "capacity")
     return False
+
+
+def with_capacities(network: Network, table: Table) -> Network:
+    """A network with the capacities, and the other terms, of a list of its wards."""
+    label = _name_columns(table)[0]
+    table.use(label, "names")
+    links = {fold(name): name for name in network.link_names}
+    for row in table.rows:
+        if fold(row.text(label)) not in links:
+            hint = checks.suggest(row.text(label), network.link_names)
+            raise table.grid.fault(row, label, f"{row.text(label)!r} has no traffic{hint}")
+    wards = [links[fold(row.text(label))] for row in table.rows]
+    terms: dict[str, Any] = {
+        term: {w: v for w, v in zip(dict.fromkeys(wards), values, strict=True) if v is not None}
+        for term, values in _terms(table, _capacity_column(table), wards).items()
+    }
+    table.report("the capacities")
+    capacity = terms.pop("capacity", None)
+    return network.replace(
+        capacity=capacity, plan_inputs=dataclasses.replace(network.plan_inputs, **terms)
+    )
+
+
+def _terms(table: Table, capacity: int | None, wards: list[str]) -> dict[str, list[float | None]]:
+    terms = {}
+    for term in LINK_TERMS:
+        if (column := capacity if term == "capacity" else table.one(term)) is not None:
+            scale = table.headings[column].scale if term == "capacity" else 1
+            meaning = term.replace("setup_cost", "set-up cost")
+            table.use(column, meaning if scale == 1 else f"{meaning}, times {scale:g}")
+            terms[term] = [value and value * scale for value in by_ward(table, column, term, wards)]
+    return terms
 
 
 def read_ward_list(table: Table, name: str) -> Network:
@@ -82,13 +137,7 @@ def read_ward_list(table: Table, name: str) -> Network:
     periods = periods_of([row.text(label) for row in rows], table.headings.get(label))
     noun = "period" if periods and periods.step else noun
     links = list(dict.fromkeys(wards))
-    by_link = {}
-    for term in LINK_TERMS:
-        column = capacity if term == "capacity" else table.one(term)
-        if column is not None:
-            table.use(column, term.replace("setup_cost", "set-up cost"))
-            by_link[term] = by_ward(table, column, term, wards)
-
+    by_link = _terms(table, capacity, wards)
     traffic = Traffic(table, rows, per=periods.step if periods else None)
     # A ward with no arrivals of its own may be there to take others' overflow.
     only_hosts = [traffic.is_blank(row) and _is_host(table, row, label) for row in rows]
@@ -136,7 +185,7 @@ def _name_columns(table: Table) -> list[int]:
         *([first] if first not in headings else []),
         *words,
         *table.having("code", "remark"),
-        *([first] if first in table.having(None, "figure") else []),
+        *([first] if first in table.having(None, "figure") or table.is_text(first) else []),
     ]
     if not ranked:
         raise table.grid.fault(table.header, first, "the table needs a column of names")
@@ -157,6 +206,12 @@ def _names(table: Table, label: int, qualifiers: list[int]) -> tuple[list[str], 
         table.use(ends[0], "names")
         names = [f"{name}-{row.text(ends[0])}" for name, row in zip(names, rows, strict=True)]
     kinds = [column for column in qualifiers if column in table.having("route")]
+    is_by_role = kinds and headings[label].noun in ("role", "skill", "discipline")
+    if is_by_role and len({row.text(kinds[0]) for row in rows}) < len(rows):
+        message = (
+            f"give each {headings[label].noun} a column, and each {headings[kinds[0]].noun} one row"
+        )
+        raise table.grid.fault(table.header, label, message)
     if kinds:  # the ward's name may stand on the first of its rows alone
         for at in range(1, len(names)):
             names[at] = names[at] or names[at - 1]

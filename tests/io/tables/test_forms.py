@@ -114,9 +114,22 @@ def test_a_bare_list_is_held_to_its_counts_and_takes_columns_by_number(saved):
         "  A B C\nA 0 0 2\nB 1 0 0\nC 0 0 0\n",
         ",,To,,\n,,A,B,C\nFrom,A,,,2\n,B,1,,\n",
         "Erlangs,A,B,C,Total\nA,-,0,2,2\nB,1,-,0,1\nTotal,1,0,2,3\n",
+        "To\\From,A,B,C\nA,0,1,0\nB,0,0,0\nC,2,0,0\n",
         "C,B,A,\n2,0,0,A\n0,0,1,B\n",
     ],
 )
 def test_a_matrix_in_other_layouts(saved, text):
     net = read(saved("from,to\nA,B\nB,C\n"), demands=saved(text, "matrix.txt"))
     assert dict(zip(net.route_names, net.load, strict=True)) == {"A-C": 2, "B-A": 1}
+
+
+@pytest.mark.parametrize(
+    ("demands", "message"),
+    [
+        ("from,to,Traffic (Mbit/s)\nA,B,300\n", "cell C1: .*differ in unit"),
+        ("hour,from,to,load\n8,A,B,3\n9,A,B,4\n", "cell A1: 'hour' splits the demands"),
+    ],
+)
+def test_demands_that_cannot_be_taken_as_they_stand(saved, demands, message):
+    with pytest.raises(ModelError, match=message):
+        read(saved("from,to,Capacity (Gbps)\nA,B,10\n"), demands=saved(demands, "demands.csv"))

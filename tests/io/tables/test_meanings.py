@@ -54,6 +54,19 @@ def test_a_stay_in_hours_is_not_multiplied_by_arrivals_a_day(saved):
         ("Calls/30 min,Avg handle time (mm:ss)", "60,3:00", 6),
         ("Calls in the busy hour,Mean duration [h]", "120,0.05", 6),
         ("Arrivals / day,Stay / h", "2,72", 6),
+        ("Calls per staff per hour,AHT (min)", "10,4", 6),
+        ("Subscribers,Traffic per subscriber (mErl)", "240,25", 6),
+        ("Admissions per year ('000),Stay (days)", "0.73,3", 6),
+        ("Emergency admissions/day,Elective admissions/day,LOS", "1.5,0.5,3", 6),
+        ("Emergencies/day,Electives/day,Total admissions/day,LOS", "1.5,0.5,2,3", 6),
+        ("Admissions per day,Refused per day,LOS", "1.5,0.5,3", 6),
+        ("Incoming Erlangs,Outgoing Erlangs", "4,2", 6),
+        ("Calls per hour,Talk time (s),Hold time (s),ACW (s)", "120,130,20,30", 6),
+        ("Time between arrivals (hours),Service rate (per day)", "8,0.5", 6),
+        ("Bed days per year", "2190", 6),
+        ("Busy hour minutes", "360", 6),
+        ("Calls per day,Opening hours,AHT", "960,8,3m 0s", 6),
+        ("Volume,Interval (min),AHT (ms)", "60,30,180000", 6),
         ("BHCA,Call duration (min)", "120,3", 6),
         ("Calls per half hour,Mean call time", "60,0:03:00", 6),
         ("Annual admissions,ALOS (days)", "730,3", 6),
@@ -168,6 +181,9 @@ def test_revenue_per_call_is_spread_over_the_call(saved):
         ("job,load,coder,Max wait\nshop,6,1,3\n", "D1", 6, ("coder",)),
         ("Ward,Max beds,Load\nElm,9,6\n", "B1", 6, ("Elm",)),
         ("Ward,Beds,Demand,Stay (days)\nElm,9,6,3\n", "C1", 6, ("Elm",)),
+        ("Ward,Pods,Erlangs\nElm,2,6\n", "B1", 6, ("Elm",)),
+        ("Ward,Beds,Admissions per nurse per day,LOS\nElm,9,2,3\n", "C1", 6, ("Elm",)),
+        ("Queue,Agents,Calls per hour,Total talk time (min)\nSales,9,120,3\n", "D1", 6, ("Sales",)),
         ("Ward,Pods,Load\nElm,9,6\n", "B1", 6, ("Elm",)),
         ("Ward,Open beds,Funded beds,Load\nElm,9,10,6\n", "C1", 6, ("Elm",)),
         ("Job,Staff,Jobs per day,Duration (days)\nshop,9,2,3\n", "B1", 6, ("shop",)),
@@ -225,3 +241,39 @@ def test_a_template_reads_as_it_stands_and_is_never_overwritten(tmp_path, cli, k
     assert (run.status, run.err) == (0, "")
     assert all(link["capacity"] > 0.9 * link["offered"] for link in json.loads(run.out)["links"])
     assert cli("template", kind, "-o", path).status == 2
+
+
+def test_a_unit_may_stand_in_a_title_or_a_footnote(saved):
+    table = "Ward,Beds,Admissions per day,Stay\nElm,9,2,72\n"
+    for text in (f"Beds (length of stay in hours)\n{table}", f"{table}Note: stays are in hours\n"):
+        assert read(saved(text)).load == [6]
+
+
+def test_words_of_other_tables_stay_resources_beside_a_load(saved):
+    net = read(saved("project,load,Source,Index,Share,Code\na,3,1,2,1,1\n"))
+    assert net.link_names == ("Source", "Index", "Share", "Code")
+    assert read(saved("route,load,source,sink\na,3,1,1\ncapacity,,9,9\n")).n_links == 2
+    with pytest.warns(LossoptWarning, match="taken as what each call needs"):
+        assert read(saved("service,load,bandwidth\nvoice,20,64\nvideo,2,384\n")).n_links == 1
+
+
+def test_a_total_that_is_not_called_one(saved):
+    assert read(saved(f"{WARDS}Hospital,42,7.5,5.6\n")).n_links == 2
+    with pytest.warns(LossoptWarning, match="'St Anne' sums the rows above"):
+        assert read(saved(f"{WARDS}St Anne,42,7.5,5.6\n")).n_links == 3
+
+
+def test_carried_traffic_is_raised_to_what_was_offered(saved):
+    with pytest.warns(LossoptWarning, match="carried traffic lacks"):
+        net = read(saved("Trunk group,Trunks,Carried traffic (Erl)\nA,15,9.635\n"))
+    assert net.load == pytest.approx([10], rel=1e-3)
+
+
+def test_capacities_on_a_sheet_of_their_own(tmp_path):
+    path = book(tmp_path / "a.xlsx", [["Ward", "Load"], ["Elm", 5], ["Oak", 7]])
+    workbook = openpyxl.load_workbook(path)
+    sheet = workbook.create_sheet("Beds")
+    for row in (["Ward", "Beds"], ["Oak", 24], ["Elm", 18]):
+        sheet.append(row)
+    workbook.save(path)
+    assert read(path).capacity.tolist() == [18, 24]

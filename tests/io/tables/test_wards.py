@@ -25,7 +25,9 @@ def test_overflow_with_shares(saved, cell):
     assert net.routing == Relocation([[0.6], [0.25]])
 
 
-@pytest.mark.parametrize("cell", ["6; 5 East", '"6,5 East"', "6 then 5 East", "6 > 5 east"])
+@pytest.mark.parametrize(
+    "cell", ["6; 5 East", '"6,5 East"', "6 then 5 East", "6 > 5 east", "1. 6 2. 5 East ward"]
+)
 def test_overflow_in_order_to_wards_with_no_arrivals(saved, cell):
     net = read(saved(f"Ward,Beds,Load,If full\n5,8,6,{cell}\n5 East,4,,none\n6,9,,\n"))
     assert (net.route_names, net.alternates) == (("5",), (((2,), (1,)),))
@@ -57,6 +59,7 @@ def test_peakedness_and_sources(saved):
         (TWO("Oka", ""), "E2: 'Elm' overflows to 'Oka'.*did you mean 'Oak'"),
         (TWO("", "Oak"), "E3: 'Oak' overflows to itself"),
         (TWO("Oak; Oak", ""), "E2: 'Elm' names 'Oak' twice"),
+        (TWO("Oak", "").replace("Overflow to", "Overflow from"), "E1: .*names who comes"),
         (TWO("60%", ""), "E2: .*a share for each place"),
         ("Group,Lines,Erlangs,Sources\nA,5,4,3\n", "D2: the 3 sources of 'A' cannot offer 4"),
         ("Group,Lines,Erlangs,Peakedness\nA,5,4,0\n", "D2: the peakedness of 'A' is 0"),
@@ -76,6 +79,9 @@ def days(heading, values, names=WEEKDAYS):
     [
         days("Factor", WEEK),
         days("Elm", WEEK),
+        days("Index", [100 * factor for factor in WEEK]),
+        days("Change", [f"{factor - 1:+.0%}" for factor in WEEK]),
+        days("Ward,Admissions", [f"Elm,{5 * factor}" for factor in WEEK]),
         days("Elm", [5 * factor for factor in WEEK]),
         days("Admissions per week", [35 * factor for factor in WEEK]),
         days("Share of the week", [f"{100 * factor / 7}%" for factor in WEEK]),
@@ -114,6 +120,7 @@ def test_a_surge_runs_once(saved, names):
         (days("Factor", [""] * 7), "cell B2: .*is empty"),
         (days("Factor", WEEK[:5]), "cell A6: the periods lack Saturday"),
         (days("Elk", WEEK), "cell B1: 'Elk' is no ward.*did you mean 'Elm'"),
+        (days("Occupancy", WEEK), "cell B1: 'Occupancy' is no ward"),
         (days("Elm", [2.5] * 7), "cell B1: 'Elm' may be arrivals, or factors"),
         (days("Factor", WEEK, ["08:00", "09:00", "11:00"]), "cell A4: '11:00' does not follow"),
     ],
@@ -221,3 +228,25 @@ def test_the_hospital_template_is_the_bundled_hospital(tmp_path, cli):
     net, bundled = read(tmp_path / "hospital.xlsx"), read("hospital-week")
     assert net.plan_inputs.max_diverted == pytest.approx([0.1] * 3)
     assert net.replace(name=bundled.name) == bundled
+
+
+def test_overflow_as_a_matrix_of_shares(saved):
+    net = read(saved("Ward,Beds,Load,To Elm,To Oak\nElm,8,6,,60%\nOak,10,8,25%,0\n"))
+    assert (net.alternates, net.routing) == ((((1,),), ((0,),)), Relocation([[0.6], [0.25]]))
+
+
+@pytest.mark.parametrize(
+    ("odd", "rate", "message"),
+    [
+        ("2023-10-01,2024-01-09,", 1, "cell A2: the log is full only from 01 Jan"),
+        ("2014-01-03,2014-01-05,", 1, "cell A2: the log is full only from 01 Jan"),
+        ("2024-01-02,,", 29 / 28, "cell A2: 1 arrival with no departure"),
+        ("2024-01-02,,Cancelled", 1, ""),
+    ],
+)
+def test_an_odd_row_does_not_skew_a_log(saved, odd, rate, message):
+    rows = "".join(f"2024-01-{day:02},2024-01-{day + 2:02},\n" for day in range(1, 29))
+    with pytest.warns(LossoptWarning) as warned:
+        net = read(saved(f"Admitted,Discharged,Status\n{odd}\n{rows}"))
+    assert any(message in str(each.message) for each in warned)
+    assert [net.holding[0], net.load[0]] == pytest.approx([2, 2 * rate])
