@@ -20,6 +20,8 @@ _NUMBER = re.compile(r"(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?")
 _SIGN = re.compile(r"<=|>=|==|[-+*/()<>=≤≥]")
 _QUOTED = re.compile(r"""(["'`])(.*?)\1""")
 _WORD = re.compile(r"[^\s+*/()<>=≤≥]+")
+_JOINER = re.compile(r"[,;&]|and\b")
+_NOT_LINEAR = "is not linear: a capacity may only be multiplied by a number"
 _SPELLINGS = {"≤": "<=", "≥": ">=", "=": "=="}
 _COMPARISONS = ("<=", ">=", "==")
 _EXAMPLE = "as in 'left + 2 * right <= 40'"
@@ -87,6 +89,13 @@ def _tokens(text: str, links: Sequence[str]) -> list[_Token]:
         elif (quoted := _QUOTED.match(text, at)) and quoted[2] in links:
             tokens.append(_Token("link", quoted[2]))
             at = quoted.end()
+        elif text[at] == "^":
+            raise ModelError(_NOT_LINEAR)
+        elif tokens and _JOINER.match(text, at):
+            raise ModelError(
+                f"has {_JOINER.findall(text, at)[0]!r}; give one constraint at a time, and write "
+                "numbers without commas"
+            )
         else:
             word = quoted[2] if quoted else _WORD.findall(text, word_start)[0]
             raise ModelError(f"names an unknown link {word!r}{checks.suggest(word, links)}")
@@ -149,7 +158,7 @@ class _Parser:
             elif _is_number(product) and not divides:
                 product = _combined({}, factor, product[None])
             else:
-                raise ModelError("is not linear: a capacity may only be multiplied by a number")
+                raise ModelError(_NOT_LINEAR)
         return product
 
     def _factor(self) -> _Sum:

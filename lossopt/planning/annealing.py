@@ -69,14 +69,15 @@ def _anneal(
 ) -> Ints:
     starts, row, table, factor = entries
     n_ladders, width = cost.shape
-    choice, middle = np.full(n_ladders, width // 2), width // 2
+    choice, middle = np.empty(n_ladders, np.int64), width // 2
     # A row's swing is what one step can change it by, and the unit of its excess.
-    level, swing, weight = np.zeros(n_rows), np.full(n_rows, 1e-9), np.zeros(n_rows)
+    level, swing, weight = np.zeros(n_rows), np.zeros(n_rows), np.zeros(n_rows)
     for j in range(n_ladders):
+        choice[j] = middle
         for e in range(starts[j], starts[j + 1]):
             level[row[e]] += factor[e] * tables[table[e], middle]
             change = factor[e] * abs(tables[table[e], middle + 1] - tables[table[e], middle - 1])
-            swing[row[e]] = max(swing[row[e]], min(change / 2, 1.0))
+            swing[row[e]] = max(swing[row[e]], min(change / 2, 1.0), 1e-9)
             weight[row[e]] = max(weight[row[e]], _FIRST_WEIGHT * step[j])
     best, best_key = choice.copy(), (math.inf, math.inf)
     total, broken = 0.0, 0

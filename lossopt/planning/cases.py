@@ -173,11 +173,11 @@ def _link_peakedness(network: Network) -> Floats:
 def _exponents(first: Ints, size: Ints, offered: Floats, peakedness: Floats, cells: Ints) -> Floats:
     """Bursts count by Hayward's rule: load and capacity are both divided by the peakedness."""
     y = np.empty((len(size), cells.shape[1]))
-    load = offered.copy()
+    load = np.empty(len(offered))
     for j in range(len(cells)):
         lo, hi, z = first[j], first[j + 1], peakedness[j]
         for c in range(lo, hi):
-            load[c] /= z
+            load[c] = offered[c] / z
         for i in range(cells.shape[1] if hi > lo else 0):
             if hi - lo == 1:
                 odds = log_odds_and_idle(load[lo], (cells[j, i] // size[lo]) / z)[0]
@@ -185,7 +185,9 @@ def _exponents(first: Ints, size: Ints, offered: Floats, peakedness: Floats, cel
                 continue
             q = np.empty(int(cells[j, i] / z) + 1)
             fill_weights(load[lo:hi], size[lo:hi], q)
-            total, refused, k = q.sum(), 0.0, len(q) - 1
+            total, refused, k = 0.0, 0.0, len(q) - 1
+            for weight in q:  # a plain loop compiles sooner than `sum`
+                total += weight
             for c in range(lo, hi):
                 while k >= max(0, len(q) - size[c]):
                     refused += q[k]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lossopt.errors import InfeasibleError, SolverError
+from lossopt.errors import InfeasibleError, SolverError, TooLargeError
 from lossopt.support import checks
 from lossopt.support.arrays import Floats, Ints
 
@@ -29,6 +29,9 @@ _LARGE_FITS, _LARGE_LIMITS = 3, {"most_nodes": 1, "gap": 1e-3}
 _MOST_SCREENED, _MOST_SOLVED = 2000, 25
 _MOST_PRICED = 20  # constraints whose cost is found, each by a search of its own
 _MOST_CONFLICT_SEARCHES = 25
+# HiGHS holds whole variables to nine digits, so beyond this it cannot tell one module from none.
+_MOST_MODULES = 4e8
+_WIDE_REACH = 100  # times the largest need seen, for constraints that turn on `grows`
 
 
 class ConstrainedSearch(Search):
@@ -113,8 +116,16 @@ class ConstrainedSearch(Search):
         reach = self._free.problem.capacity(self._free.problem.high)
         # At first the reach is endless, and `grows` is not tied to the capacity.
         reach = np.maximum(reach, self._nearest(reach, None))
-        self.rules.limit_reach(100 * reach.max() * np.ones_like(reach))
-        return 2 * np.maximum(reach, self._nearest(reach, None))
+        terms, links = self._free.problem.terms, self._free.problem.network.link_names
+        module = np.array([min(terms.offers(j))[0] for j in range(len(links))])
+        for j in np.flatnonzero(reach > _MOST_MODULES * module):
+            raise TooLargeError(
+                f"link {links[j]!r} could need {reach[j] / module[j]:.3g} modules, and with "
+                f"constraints it may have {_MOST_MODULES:g} at most; give it a larger `module`"
+            )
+        self.rules.limit_reach(np.minimum(_WIDE_REACH * reach.max(), _MOST_MODULES * module))
+        reach = np.maximum(reach, self._nearest(reach, None))
+        return np.minimum(2 * reach, _MOST_MODULES * module)
 
     def _nearest(self, wanted: Floats, budget: float | None) -> Floats:
         if (found := self.rules.nearest(wanted, budget)) is not None:

@@ -64,7 +64,14 @@ def continuous_plan(network: Network, **options: Any) -> Plan:
             f"{' and '.join(left_out)}"
         )
     model = capacity(with_terms)
-    solve_ipopt(model)
+    try:
+        solve_ipopt(model)
+    except InfeasibleError:
+        best_plan(network, with_terms, settings)  # its error names the limits at fault
+        raise InfeasibleError(
+            "the Erlang fixed point cannot meet the targets within these limits, though the "
+            "usual planner can"
+        ) from None
     return announced(dataclasses.replace(_rounded(model, settings.seed), before=network))
 
 

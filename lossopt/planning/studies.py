@@ -172,7 +172,7 @@ def _largest_factor(
         low, high = low / (2 if low > 0.1 * start else 100), low
         if low < _LEAST_FACTOR or not has_load:
             routes = cases[0].network.route_names
-            over = ratios(high)[:, :-1].max(axis=0) > 1
+            over = ratios(high)[:, :-1].max(axis=0) > 1  # none, under a mean target alone
             who = f"route {checks.listing(np.compress(over, routes).tolist())}"
             who = who if over.any() else "a route"
             raise InfeasibleError(f"{who} never fits, so no load meets its target")

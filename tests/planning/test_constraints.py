@@ -45,6 +45,10 @@ def _with_objective(model):
         ("left-hand <= 3", "unknown link 'left-hand'"),
         ("left * right <= 3", "not linear"),
         ("3 / left <= 3", "not linear"),
+        ("left^2 <= 3", "not linear"),
+        ("left >= 2, right >= 1", "one constraint at a time"),
+        ("left >= 2 and right >= 1", "one constraint at a time"),
+        ("left <= 1,000", "without commas"),
         ("left + right", "needs <="),
         ("left < 3", "use <="),
         ("left + <= 3", "unexpected '<='"),
@@ -128,6 +132,11 @@ def test_a_smallest_conflict_is_named(quick_search):
         plan(TWO, maximum={"middle": 9}, constraints=texts[:2])
     # Dropping one at a time would end at the three last.
     assert smallest_conflict("abcd", lambda s: "a" not in s and not set("bcd") <= set(s)) == ["a"]
+
+
+def test_more_modules_than_highs_can_count_are_refused():
+    with pytest.raises(lossopt.TooLargeError, match=r"'left' could need 1e.09 modules"):
+        plan(TWO, constraints="left >= 1e9")
 
 
 def test_a_large_network_is_settled_by_highs_and_the_annealer_together():

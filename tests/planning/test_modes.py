@@ -126,6 +126,12 @@ def test_headroom_holds_for_scenarios_failures_and_a_mean_target():
     assert lossopt.solve(grown).mean_loss == pytest.approx(0.02)
 
 
+def test_the_continuous_program_names_the_limit_at_fault():
+    pytest.importorskip("cyipopt")
+    with pytest.raises(lossopt.InfeasibleError, match="Raise the limit of link 'a-b'"):
+        continuous_plan(TRIANGLE, maximum={"a-b": 9})
+
+
 def test_a_budget_only_caps_a_frontier():
     frame = lossopt.frontier(Network(np.eye(2), None, [5, 4]), ["10%", "1%"], budget=20)
     assert (frame["cost"][0], frame["status"].tolist()) == (15, ["met", "infeasible"])

@@ -266,3 +266,12 @@ def test_a_long_line_reaches_its_floor():
 def test_an_estimator_may_come_with_its_options():
     found = plan(TWO, 0.05, method=("erlang", {"solver": "substitution"}))
     assert (found.estimator, found.status) == ("erlang (solver=substitution)", "met")
+
+
+def test_rerouting_moves_a_small_demand_off_a_link_of_its_own():
+    net = lossopt.from_graph(nx.cycle_graph("abc"), {("a", "b"): 5, ("b", "c"): 4, ("a", "c"): 0.1})
+    direct, found = (plan(net, setup_cost=5, reroute=choice) for choice in (False, True))
+    assert (found.rerouted, found.cost_without_rerouting) == (("a-c",), direct.cost)
+    assert found.cost < direct.cost
+    assert found.network.usage.nnz == 4
+    assert found.before is net
