@@ -42,6 +42,9 @@ def holding_columns(table: Table) -> Columns:
     """A handling time is talk, hold and wrap-up. Wrap-up holds an agent, but no line."""
     headings = table.headings
     columns, wrap_up = table.best(table.having("holding")), table.having("wrap-up")
+    if len({headings[column].words & PARTS for column in columns} - {frozenset()}) > 1:
+        message = "each kind of patient has its own stay; give each a row, named in a column 'Type'"
+        raise table.grid.fault(table.header, columns[1], message)
     stated = [column for column in wrap_up if headings[column].stated]
     talk = [column for column in columns if headings[column].has("talk")]
     on_hold = [column for column in columns if talk and headings[column].has("hold")]

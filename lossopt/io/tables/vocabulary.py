@@ -118,6 +118,7 @@ def understand(text: str) -> Heading:
         words.add("day first" if order[0].startswith("d") else "month first")
     if (plain in MEANING_OF and plain not in _OWN_PERIODS) or len(plain) == 1:
         return Heading(text, MEANING_OF.get(plain), words=frozenset(words))
+    plain = re.sub(r"^1/(μ|mu)\b", "holding", plain)
     per, rest = take_per(_YEARS.sub(" ", plain).strip())
     span, rest = take_span(rest)
     per_noun = ""

@@ -57,7 +57,11 @@ def is_ward_list(table: Table) -> bool:
     is_alone = len(stocks) == 1 and not others
     if label in table.having("ward"):
         above_one = [c for c in stocks + others if max(_numbers(table, c)) > 1]
-        if (is_alone and above_one) or set(large) & set(stocks):
+        if set(large) & set(stocks):
+            return True
+        if is_alone and above_one and not (_is_in_own_words(table) and _is_short(table, stocks[0])):
+            if _is_short(table, stocks[0]):
+                table.caution(stocks[0], "is taken as what each row has", "capacity", "resource")
             return True
         if large:
             raise _doubt(table, large[0])
@@ -75,6 +79,11 @@ def is_ward_list(table: Table) -> bool:
             table.caution(stocks[0], "is taken as what each row has", "capacity", "resource")
         return True
     return _settled(table, suspects)
+
+
+def _is_short(table: Table, column: int) -> bool:
+    """Whether a column's numbers would be capacities below their loads."""
+    return any(sum(_numbers(table, column)) < sum(_numbers(table, c)) for c in table.having("load"))
 
 
 def _is_in_own_words(table: Table) -> bool:

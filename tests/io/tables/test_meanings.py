@@ -67,6 +67,7 @@ def test_a_stay_in_hours_is_not_multiplied_by_arrivals_a_day(saved):
         ("Busy hour minutes", "360", 6),
         ("Calls per day,Opening hours,AHT", "960,8,3m 0s", 6),
         ("Volume,Interval (min),AHT (ms)", "60,30,180000", 6),
+        ("Arrivals per day,1/μ (days)", "2,3", 6),
         ("BHCA,Call duration (min)", "120,3", 6),
         ("Calls per half hour,Mean call time", "60,0:03:00", 6),
         ("Annual admissions,ALOS (days)", "730,3", 6),
@@ -255,6 +256,17 @@ def test_words_of_other_tables_stay_resources_beside_a_load(saved):
     assert read(saved("route,load,source,sink\na,3,1,1\ncapacity,,9,9\n")).n_links == 2
     with pytest.warns(LossoptWarning, match="taken as what each call needs"):
         assert read(saved("service,load,bandwidth\nvoice,20,64\nvideo,2,384\n")).n_links == 1
+
+
+def test_a_few_units_beside_a_larger_load_stay_what_a_call_takes(saved):
+    with pytest.warns(LossoptWarning, match="taken as what each call needs"):
+        assert read(saved("department,load,rooms\na,3,1\nb,2,2\n")).link_names == ("rooms",)
+
+
+def test_two_streams_with_their_own_stays_need_a_row_each(saved):
+    headings = "Emergencies per day,Emergency stay (days),Electives per day,Elective stay (days)"
+    with pytest.raises(ModelError, match=r"cell F1: .*give each a row"):
+        read(saved(f"Ward,Beds,{headings}\nElm,18,3,5,1.5,2\n"))
 
 
 def test_a_total_that_is_not_called_one(saved):
