@@ -92,6 +92,15 @@ def test_other_objectives_and_poor_buys_match_exhaustive_search():
     assert (found.modules[0], found.link_cost[0]) == ({4: 4}, 16)
 
 
+def test_highs_finds_the_cheap_way_out_that_no_neighbour_leads_to():
+    def either(model):
+        model.is_left = pyo.Var(domain=pyo.Binary)
+        model.left = pyo.Constraint(expr=model.capacity["left"] >= 90 * model.is_left)
+        model.right = pyo.Constraint(expr=model.capacity["right"] >= 40 * (1 - model.is_left))
+
+    assert plan(TWO, 0.02, cost=[1, 1, 10], constraints=either).capacity[0] == 90
+
+
 def test_each_binding_constraint_has_its_cost():
     texts = ["left == right", "middle >= 1000", "left <= 99"]
     found = plan(TWO, 0.02, constraints=texts)

@@ -257,7 +257,7 @@ def test_progress_never_runs_backwards():
     assert all(shares == sorted(shares) for shares in heard.values())
 
 
-def test_a_long_line_reaches_its_floor():
+def test_a_long_line_reaches_its_floor(quick_search):
     usage = np.hstack([np.eye(300), (np.eye(300) + np.eye(300, k=-1))[:, :-1]])
     found = plan(Network(usage, None, 2.0))
     assert (found.estimator, found.status, found.gap) == ("correlated", "met", 0)

@@ -15,6 +15,7 @@ from lossopt import (
     plan,
     solve,
 )
+from lossopt.planning import estimators
 
 WEEK = Profile([1.3, 1.2, 1.1, 1.1, 1.1, 0.6, 0.6])
 
@@ -68,6 +69,10 @@ def test_a_rough_estimator_is_matched_to_the_check(monkeypatch):
     for target, beds in (0.03, 23), (0.032, 22):
         found = plan(net, target)
         assert (found.estimator, found.capacity.tolist()) == ("correlated", [beds])
+    # Nor does a gloomy one buy beds that are not needed.
+    own = estimators._shares
+    monkeypatch.setattr(estimators, "_shares", lambda *arguments: 3 * own(*arguments))
+    assert plan(net, 0.032).capacity.tolist() == [22]
 
 
 @pytest.mark.parametrize("bursts", [{"peakedness": [1, 2.5]}, {"sources": [8, None]}])
