@@ -18,6 +18,11 @@ class Bounds:
     Attributes:
         facility: For each link, B(all load that it is offered, capacity): a bound on its blocking.
         product: For each route, 1 - prod(1 - facility): a bound on its loss.
+
+    Examples:
+        >>> import lossopt
+        >>> lossopt.bounds(lossopt.Network([[1], [1]], [10, 12], [10])).facility.round(3)
+        array([0.215, 0.12 ])
     """
 
     facility: Floats
@@ -27,8 +32,24 @@ class Bounds:
 def bounds(network: Network) -> Bounds:
     """The facility and product bounds. They hold only where all calls on a link have one size.
 
-    >>> bounds(Network([[1], [1]], [10, 10], [10])).product.round(3)
-    array([0.383])
+    A link blocks no more than it would if no other link thinned its load: B(usage @ load,
+    capacity), by Erlang's formula. A route loses no more than if its links blocked independently
+    at those rates: 1 - prod(1 - B).
+
+    Args:
+        network: A network with capacities, fixed routes and steady Poisson arrivals.
+
+    Returns:
+        The bound on each link's blocking, and on each route's loss.
+
+    Raises:
+        ModelError: A link has calls of several sizes, or the network has a policy, bursts, a
+            profile or continuity.
+
+    Examples:
+        >>> import lossopt
+        >>> lossopt.bounds(lossopt.Network([[1], [1]], [10, 10], [10])).product.round(3)
+        array([0.383])
     """
     capacity = capacity_of(network)
     require_product_form(network, "the product bound")
@@ -37,7 +58,7 @@ def bounds(network: Network) -> Bounds:
     if (large := np.flatnonzero(usage.data > 1)).size:
         raise ModelError(
             "the bounds hold only if each link's calls are of one size, and those of link "
-            f"{network.link_names[usage.indices[large[0]]]!r} are not; use 'exact' or 'gibbs'"
+            f"{network.link_names[usage.indices[large[0]]]!r} are not; use 'auto'"
         )
     y = exponent(usage @ network.load, whole.capacity.astype(np.float64))
     return Bounds(-np.expm1(-y), -np.expm1(-np.add.reduceat(y[usage.indices], usage.indptr[:-1])))

@@ -89,8 +89,9 @@ def poisson_weights(load: float, most: int, slope: float = 0.0) -> tuple[Floats,
 @kernel
 def _reach(load: Floats, peakedness: Floats) -> Ints:
     """The count that Chernoff's bound gives no chance in floating point."""
-    result = np.ones(len(load), np.int64)
+    result = np.empty(len(load), np.int64)
     for r in range(len(load)):
+        result[r] = 1
         if load[r] > 0:
             exponent = UNDERFLOW * peakedness[r]
             n = load[r] + math.sqrt(2 * exponent * load[r]) + exponent  # past the root
@@ -113,8 +114,9 @@ def arrival_rate(base: float, slope: float, calls: int) -> float:
 
 @kernel
 def _full_table(base: Floats, slope: Floats, offsets: Ints) -> Floats:
-    table = np.ones(offsets[-1])
+    table = np.empty(offsets[-1])
     for r in range(len(base)):
+        table[offsets[r]] = 1.0
         for k in range(offsets[r] + 1, offsets[r + 1]):
             room = k - offsets[r]
             lost = arrival_rate(base[r], slope[r], room - 1) * table[k - 1]
@@ -124,8 +126,9 @@ def _full_table(base: Floats, slope: Floats, offsets: Ints) -> Floats:
 
 @kernel
 def _cumulative_table(offsets: Ints, full: Floats) -> Floats:
-    table = np.ones(len(full))
+    table = np.empty(len(full))
     for r in range(len(offsets) - 1):
+        table[offsets[r + 1] - 1] = 1.0
         for k in range(offsets[r + 1] - 1, offsets[r], -1):
             table[k - 1] = table[k] * (1 - full[k])
     return table
@@ -135,11 +138,11 @@ def _cumulative_table(offsets: Ints, full: Floats) -> Floats:
 def _arrival_tables(
     base: Floats, slope: Floats, offsets: Ints, full: Floats
 ) -> tuple[Floats, Floats]:
-    lost, offered = np.ones(len(full)), np.ones(len(full))
+    lost, offered = np.empty(len(full)), np.empty(len(full))
     for r in range(len(base)):
         load, mean = base[r] / (1 - slope[r]), 0.0
         for k in range(offsets[r], offsets[r + 1]):
-            lost[k] = full[k]
+            lost[k], offered[k] = full[k], 1.0
             if slope[r] != 0:
                 lost[k] *= arrival_rate(base[r], slope[r], k - offsets[r]) / load
                 offered[k] = mean = (1 - full[k]) * mean + lost[k]

@@ -142,7 +142,8 @@ def reduce(
     by_link.eliminate_zeros()
     rows = Entries(by_link.indptr.astype(np.int64), by_link.indices.astype(np.int64), by_link.data)
     keep = _can_fill(rows, whole.capacity, load, slope)
-    twin, dominated = _drop_dominated(starts, links, rows, whole.capacity, keep, every_link)
+    twin, dominated = np.arange(len(capacity)), np.zeros(len(capacity), np.bool_)
+    _drop_dominated(starts, links, rows, whole.capacity, (keep, twin, dominated), every_link)
     if watch is not None:
         keep[watch], twin[watch] = rows.starts[watch + 1] > rows.starts[watch], watch
 
@@ -229,7 +230,8 @@ def _can_fill(rows: Entries, capacity: Ints, load: Floats, slope: Floats) -> Boo
         exponent = calls * (np.log(calls) - np.log(offered) - 1) + offered
     if slope.any():
         exponent *= np.minimum.reduceat(1 - slope[routes].clip(0), firsts)
-        most_units = np.add.reduceat(most_sources(load, slope)[routes] * rows.sizes, firsts)
+        most_calls = np.where(load > 0, most_sources(load, slope), 1)  # with the one that arrives
+        most_units = np.add.reduceat(most_calls[routes] * rows.sizes, firsts)
         offered[most_units <= capacity[used]] = 0.0
         exponent[most_units <= capacity[used]] = np.inf
     result = np.zeros(len(capacity), np.bool_)
@@ -248,15 +250,19 @@ def _at_least(a: int, b: int, c: int, d: int) -> bool:
 
 @kernel
 def _drop_dominated(
-    starts: Ints, links: Ints, rows: Entries, capacity: Ints, keep: Bools, every_link: bool
-) -> tuple[Ints, Bools]:
+    starts: Ints,
+    links: Ints,
+    rows: Entries,
+    capacity: Ints,
+    by_link: tuple[Bools, Ints, Bools],
+    every_link: bool,
+) -> None:
     """Clear `keep` for each link j where another, i, has A[i] / C[i] >= A[j] / C[j] throughout.
 
-    Returns, for each link, the identical link that stands in for it, or the link itself; and
-    whether it is dominated, which a link may be and still stay for `every_link`.
+    It also sets `twin` to the identical link that stands in for j, if there is one; and
+    `dominated`, which a link may be and still stay for `every_link`.
     """
-    row_starts, row_routes, row_sizes = rows
-    twin, dominated = np.arange(len(keep)), np.zeros(len(keep), np.bool_)
+    (row_starts, row_routes, row_sizes), (keep, twin, dominated) = rows, by_link
     for j in range(len(keep) - 1, -1, -1):
         if not keep[j]:
             continue
@@ -290,17 +296,17 @@ def _drop_dominated(
     for j in range(len(keep)):
         while twin[twin[j]] != twin[j]:
             twin[j] = twin[twin[j]]
-    return twin, dominated
 
 
 @kernel
 def _first_equal_route(starts: Ints, links: Ints, sizes: Ints, kinds: Ints) -> Ints:
     """For each route, the first with the same links, sizes and kind; -1 if it has no links."""
     n_routes = len(starts) - 1
-    first = np.full(n_routes, -1)
-    table = np.full(2 * n_routes + 1, -1)
+    first, table = np.empty(n_routes, np.int64), np.empty(2 * n_routes + 1, np.int64)
+    for at in range(len(table)):
+        table[at] = -1
     for r in range(n_routes):
-        length = starts[r + 1] - starts[r]
+        length, first[r] = starts[r + 1] - starts[r], -1
         key = kinds[r]  # a hash, by some large primes
         for k in range(starts[r], starts[r + 1]):
             key = (key * 1_000_003 + links[k] * 8191 + sizes[k]) % 2_147_483_647
@@ -322,7 +328,9 @@ def _first_equal_route(starts: Ints, links: Ints, sizes: Ints, kinds: Ints) -> I
 @kernel
 def _components(starts: Ints, links: Ints, n_links: int) -> Ints:
     """Label each link with the lowest link that routes connect it to."""
-    label = np.arange(n_links)
+    label = np.empty(n_links, np.int64)
+    for j in range(n_links):
+        label[j] = j
     for r in range(len(starts) - 1):
         for k in range(starts[r] + 1, starts[r + 1]):
             a, b = links[k - 1], links[k]

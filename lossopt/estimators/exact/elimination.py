@@ -314,7 +314,8 @@ def _pair_cells(
 ) -> None:
     """Visit near[k] with far[k + point]: add to far, add to near, or sum their products."""
     d = len(near_shape)
-    near_step, far_step = np.ones(d, np.int64), np.ones(d, np.int64)
+    near_step, far_step = np.empty(d, np.int64), np.empty(d, np.int64)
+    near_step[d - 1] = far_step[d - 1] = 1
     for i in range(d - 2, -1, -1):
         near_step[i] = near_step[i + 1] * near_shape[i + 1]
         far_step[i] = far_step[i + 1] * far_shape[i + 1]

@@ -185,12 +185,16 @@ def _add_states(problem: _Problem, progress: _Progress, states: int) -> bool:
     (calls, free, log_scale, sums), n_routes = progress, len(problem.load)
     lost, offered = sums[1:], sums[1 + n_routes :]
     refused, law = sums[1 + 2 * n_routes :], sums[1 + 2 * n_routes + len(free) :]
-    leaf_on, leaf_size = np.full(len(free), -1), np.ones(len(free), np.int64)
+    leaf_on, leaf_size = np.empty(len(free), np.int64), np.empty(len(free), np.int64)
+    for j in range(len(free)):
+        leaf_on[j] = -1
     for r in problem.leaves:
         for k in range(starts[r], starts[r + 1]):
             leaf_on[links[k]], leaf_size[links[k]] = r, sizes[k]
     # For each leaf, its place in the tables; and what one more call of some route cuts that to.
-    place, lowered = np.full(n_routes, -1), np.full(n_routes, -1)
+    place, lowered = np.empty(n_routes, np.int64), np.empty(n_routes, np.int64)
+    for r in range(n_routes):
+        place[r] = -1
     for _ in range(states):
         log_weight = 0.0
         for r in problem.loops:

@@ -9,8 +9,10 @@ from lossopt.support.arrays import Floats
 from .sweeps import INSERTED, OFFERED, PLAIN
 
 # An estimator with less weight than this adds its risks and next to nothing else.
-_LEAST_WEIGHT = 0.05
+LEAST_WEIGHT = 0.05
 _MOST_MEMORY = 0.8
+# Past this loss the plain estimate is precise enough, and the walks' rare starts could go unseen.
+MOSTLY_BLOCKED = 0.5
 
 
 class Estimate(NamedTuple):
@@ -50,6 +52,7 @@ def estimate(means: Floats, unseen_plain: float, unseen_walked: Floats | None) -
         moments = _moments(_residuals(lost, offered), _residuals(walked, offered), *floors)
         # Each half of the chains is the other's pilot run, so that the weights bring no bias.
         weights, variances = _best_weights(*moments), moments[:2].mean(axis=1)
+        weights *= unit < MOSTLY_BLOCKED
         by_chain = np.repeat(weights[::-1], len(means) // 2, axis=0)[:, None]
         lost, weight = (1 - by_chain) * lost + by_chain * walked, weights.mean(axis=0)
         unseen = np.hypot((1 - weight) * unseen_plain, weight * unseen_walked)
@@ -105,4 +108,4 @@ def _moments(plain: Floats, walked: Floats, plain_floor: Floats, walked_floor: F
 def _best_weights(plain: Floats, walked: Floats, both: Floats) -> Floats:
     """The weight on the walks that gives the least variance."""
     weight = (plain - both) / np.maximum(plain + walked - 2 * both, 1e-300)
-    return np.where(np.abs(weight - 0.5) > 0.5 - _LEAST_WEIGHT, weight > 0.5, weight)
+    return np.where(np.abs(weight - 0.5) > 0.5 - LEAST_WEIGHT, weight > 0.5, weight)

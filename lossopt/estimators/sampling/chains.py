@@ -16,7 +16,7 @@ from lossopt.product_form.tilt import rough_tilt
 from lossopt.support.arrays import Floats, Ints, starts_of, sum_by
 from lossopt.support.cores import on_cores
 
-from .batch_means import Estimate, estimate, standard_errors
+from .batch_means import LEAST_WEIGHT, MOSTLY_BLOCKED, Estimate, estimate, standard_errors
 from .crossings import Crossings, crossings_of, links_of, routes_of, unsigned
 from .excursions import find_excursions, no_excursions
 from .guide import guide_for, no_guide
@@ -194,9 +194,9 @@ class Chains:
         if not self._walks_a_sweep.size:
             return plain
         walked = self._tally.refused / self.sweeps
-        times_full = self.sweeps * walked / self._part.link_load(np.ones(self._part.usage.nnz))
-        weight = times_full / (times_full + self._tally.walks.clip(1))
-        weight[weight < 0.05] = 0  # the chain's own states would add only the risk of a fluke
+        blocking = walked / self._part.link_load(np.ones(self._part.usage.nnz))
+        weight = self.sweeps * blocking / (self.sweeps * blocking + self._tally.walks.clip(1))
+        weight[weight < LEAST_WEIGHT], weight[blocking > MOSTLY_BLOCKED] = 0, 1
         return weight * plain + (1 - weight) * walked
 
 

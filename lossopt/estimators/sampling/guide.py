@@ -12,8 +12,9 @@ from lossopt.support.compilation import kernel
 from .crossings import Crossings, unsigned
 from .link_models import Grid, LinkModels, log_add
 
-# Short of 1, so that a walk can pass through every level.
-_MOST_STOP = 0.98
+# Short of 1, so that a walk can pass through every level. Only deep overload passes the first:
+# there a walk that went on would reach levels that the chain never sees.
+_USUAL_MOST_STOP, _MOST_STOP = 0.98, 1 - 1e-12
 # A walk surely goes on while the steps ahead are worth this share of its level's whole worth.
 _WORTH_GOING_ON = 0.25
 _LEAST_END = 0.05
@@ -91,11 +92,12 @@ def _stops(grid: Grid, log_law: Floats, log_rate: Floats) -> Floats:
         log_sum = log_law[at:end].copy()
         for s in range(1, end - at):
             log_sum[s] = log_add(log_sum[s - 1], log_law[at + s])
-            share = typical * math.exp(log_law[at + s] - log_sum[s])
+            at_top = math.exp(log_law[at + s] - log_sum[s])
+            share = typical * at_top
             if grid.rounded[j]:  # single levels mean little, so take the last m together
                 below = s - int(typical)
                 share = 1.0 if below < 0 else -math.expm1(log_sum[below] - log_sum[s])
-            stop[at + s] = min(_MOST_STOP, share)
+            stop[at + s] = min(share, max(_USUAL_MOST_STOP, at_top), _MOST_STOP)
     return stop
 
 

@@ -65,6 +65,15 @@ def test_the_plain_estimate_takes_over_in_overload():
     )
 
 
+@pytest.mark.parametrize("load", [300, 1e6])
+def test_deep_overload_is_not_cut_short(load):
+    net = Network([[1, 1, 0], [0, 1, 1]], 5, load)
+    truth, result = solve(net, "exact"), solve(net, "insertion")
+    assert_close(result, truth.loss, 0.01)
+    assert result.link_blocking == pytest.approx(truth.link_blocking, abs=0.005)
+    assert result.occupancy == pytest.approx(truth.occupancy, rel=0.01)
+
+
 def test_a_route_tolerance_out_of_reach_names_the_routes(monkeypatch):
     monkeypatch.setattr(markov, "MOST_WORK", 5e7)
     net = Network([[1, 1, 0], [0, 1, 1]], [5, 60], [3, 1, 2], route_names=["a", "b", "rare"])

@@ -48,6 +48,13 @@ def test_rejection_points_to_gibbs_when_nothing_is_feasible():
         solve(graphs.ring(12, 20, 20, 20), "rejection")
 
 
+def test_monte_carlo_finds_feasible_states_where_rejection_cannot():
+    net = graphs.ring(4, 10, 15, 10)
+    result = solve(net, "monte-carlo")
+    assert (np.abs(result.loss - solve(net, "exact").loss) <= 4 * result.stderr).all()
+    assert result.iterations < 1e6
+
+
 def test_monte_carlo_finds_the_normaliser():
     net = graphs.ring(4, 8, 5, 4)
     assert solve(net, "monte-carlo").log_normaliser == pytest.approx(
