@@ -18,6 +18,8 @@ Catalogue: TypeAlias = tuple[tuple[float, float], ...]
 # What callers may give. Modules are (size, price) pairs or {size: price}, for all links or by link.
 _Pairs: TypeAlias = Mapping[float, float] | Sequence[Sequence[Amount]]
 Modules: TypeAlias = _Pairs | Sequence[_Pairs] | Mapping[str, _Pairs]
+# As for any value by link or route, but None in a sequence says nothing of that one.
+Stated: TypeAlias = PerItem | Sequence[Amount | None]
 # Names, positions, or a truth value for each link.
 Links: TypeAlias = str | int | Iterable[str | int]
 # Each is a factor on the load, or loads by route.
@@ -94,15 +96,15 @@ class PlanInputs:
     def __init__(
         self,
         *,
-        target: PerItem | None = None,
-        revenue: PerItem | None = None,
-        max_diverted: PerItem | None = None,
-        cost: PerItem | None = None,
-        module: PerItem | None = None,
-        setup_cost: PerItem | None = None,
-        installed: PerItem | None = None,
-        minimum: PerItem | None = None,
-        maximum: PerItem | None = None,
+        target: Stated | None = None,
+        revenue: Stated | None = None,
+        max_diverted: Stated | None = None,
+        cost: Stated | None = None,
+        module: Stated | None = None,
+        setup_cost: Stated | None = None,
+        installed: Stated | None = None,
+        minimum: Stated | None = None,
+        maximum: Stated | None = None,
         modules: Modules | None = None,
         frozen: Links | None = None,
         scenarios: Scenarios | None = None,

@@ -31,7 +31,8 @@ _MOST_PRICED = 20  # constraints whose cost is found, each by a search of its ow
 _MOST_CONFLICT_SEARCHES = 25
 # HiGHS holds whole variables to nine digits, so beyond this it cannot tell one module from none.
 _MOST_MODULES = 4e8
-_WIDE_REACH = 100  # times the largest need seen, for constraints that turn on `grows`
+_WIDE_REACH = 100  # times the largest need of any link
+_CATALOGUE_REACH = 2000  # of the smallest module
 
 
 class ConstrainedSearch(Search):
@@ -123,9 +124,14 @@ class ConstrainedSearch(Search):
                 f"link {links[j]!r} could need {reach[j] / module[j]:.3g} modules, and with "
                 f"constraints it may have {_MOST_MODULES:g} at most; give it a larger `module`"
             )
-        self.rules.limit_reach(np.minimum(_WIDE_REACH * reach.max(), _MOST_MODULES * module))
+        # A catalogue's ladder is listed rung by rung, so it cannot be as long.
+        most = np.where(list(map(bool, terms.modules)), _CATALOGUE_REACH, _MOST_MODULES) * module
+        wide = np.maximum(np.minimum(_WIDE_REACH * reach.max(), most), reach)
+        self.rules.limit_reach(wide)
         reach = np.maximum(reach, self._nearest(reach, None))
-        return np.minimum(2 * reach, _MOST_MODULES * module)
+        # With variables of the user's own, a far larger capacity may be the cheaper of two ways.
+        reach = np.maximum(2 * reach, wide if self.rules.needs_solver else 0)
+        return np.minimum(reach, _MOST_MODULES * module)
 
     def _nearest(self, wanted: Floats, budget: float | None) -> Floats:
         if (found := self.rules.nearest(wanted, budget)) is not None:
