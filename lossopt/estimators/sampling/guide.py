@@ -81,7 +81,7 @@ def _stops(grid: Grid, log_law: Floats, log_rate: Floats) -> Floats:
 
     For calls of one unit that is Erlang's B, and on a lone link all walks then weigh the same.
     """
-    stop = np.ones(len(log_law))
+    stop, log_sums = np.zeros(len(log_law)), np.zeros(len(log_law))
     for j in range(len(grid.shift)):
         low, at, end = grid.first_class[j], grid.first_level[j], grid.first_level[j + 1]
         units = square = 0.0
@@ -89,7 +89,8 @@ def _stops(grid: Grid, log_law: Floats, log_rate: Floats) -> Floats:
             flow = math.exp(log_rate[grid.first_cell[j] + c - low]) * grid.step[c]
             units, square = units + flow, square + flow * grid.step[c]
         typical = max(1.0, square / max(units, 1e-300))
-        log_sum = log_law[at:end].copy()
+        log_sum = log_sums[at:end]
+        stop[at], log_sum[0] = 1.0, log_law[at]
         for s in range(1, end - at):
             log_sum[s] = log_add(log_sum[s - 1], log_law[at + s])
             at_top = math.exp(log_law[at + s] - log_sum[s])
@@ -111,7 +112,7 @@ def _chances(
     the worth of the level that it reaches. Steps are drawn in proportion to those terms.
     """
     chance, pull = np.zeros(len(log_rate)), np.zeros(len(log_rate))
-    log_worth, terms = np.zeros(len(stop)), log_scale.copy()
+    log_worth, terms = np.zeros(len(stop)), np.zeros(len(log_scale))
     for j in range(len(grid.shift)):
         low, high = grid.first_class[j], grid.first_class[j + 1]
         at, top = grid.first_level[j], grid.first_level[j + 1] - grid.first_level[j] - 1
@@ -144,11 +145,11 @@ def _chances(
 @kernel
 def _alias_tables(starts: Ints, weights: Floats) -> tuple[Floats, Ints]:
     """Within each group: draw e evenly, and keep it with chance cutoff[e], else take alias[e]."""
-    cutoff, alias = np.ones(len(weights)), np.arange(len(weights))
+    cutoff, alias = np.zeros(len(weights)), np.zeros(len(weights), np.int64)
     for g in range(len(starts) - 1):
         low, high, total = starts[g], starts[g + 1], 0.0
         for e in range(low, high):
-            total += weights[e]
+            total, cutoff[e], alias[e] = total + weights[e], 1.0, e
         if total == 0:
             continue
         for e in range(low, high):

@@ -157,19 +157,22 @@ def _laws(
 
     A pool's rate at a level is base + slope * its mean calls there.
     """
-    log_law, log_rate = np.zeros(grid.first_level[-1]), np.full(grid.first_cell[-1], -math.inf)
+    log_law, log_rate = np.zeros(grid.first_level[-1]), np.zeros(grid.first_cell[-1])
     log_refused, log_admitted = np.zeros(len(grid.step)), np.zeros(len(grid.step))
     inflow = np.zeros(len(base))
+    for cell in range(len(log_rate)):
+        log_rate[cell] = -math.inf
     for j in range(len(grid.shift)):
         low, high = grid.first_class[j], grid.first_class[j + 1]
         first, end = first_pool[j], first_pool[j + 1]
+        pools = end - first
         q, peak = log_law[grid.first_level[j] : grid.first_level[j + 1]], 0.0
-        rate = np.zeros((len(q), end - first))
+        rate = np.zeros(len(q) * pools)
         for s in range(len(q)):
             most, total = -math.inf, 0.0
             for p in range(first, end):
                 below = s - grid.step[pool_class[p]]
-                inflow[p] = rate[below, p - first] + q[below] if below >= 0 else -math.inf
+                inflow[p] = rate[below * pools + p - first] + q[below] if below >= 0 else -math.inf
                 most = max(most, inflow[p])
             if most > -math.inf:
                 for p in range(first, end):
@@ -179,13 +182,13 @@ def _laws(
                 peak = max(peak, q[s])
             for p in range(first, end):
                 if s > 0 and slope[p] == 0:
-                    rate[s, p - first] = rate[0, p - first]
+                    rate[s * pools + p - first] = rate[p - first]
                 else:
                     calls = math.exp(inflow[p] - q[s]) if total > 0 else 0.0
                     erlangs = max(base[p] + slope[p] * calls, _LEAST_RATE * base[p])
-                    rate[s, p - first] = math.log(erlangs)
+                    rate[s * pools + p - first] = math.log(erlangs)
                 cell = grid.first_cell[j] + s * (high - low) + pool_class[p] - low
-                log_rate[cell] = log_add(log_rate[cell], rate[s, p - first])
+                log_rate[cell] = log_add(log_rate[cell], rate[s * pools + p - first])
         total = 0.0
         for s in range(len(q)):
             total += math.exp(q[s] - peak)

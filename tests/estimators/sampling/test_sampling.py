@@ -91,5 +91,5 @@ def test_compare_goes_on_past_a_method_that_cannot_run():
     assert list(frame) == ["exact", "erlang", "correlated"]
     assert frame["exact"].isna().all()
     assert "limit" in summary["exact"]["note"]
-    assert frame.attrs["reference"] in ("gibbs", "insertion")
+    assert frame.attrs["reference"] == "insertion"
     assert summary["correlated"]["error"] < 0.03
