@@ -24,6 +24,10 @@ MOST_PAIRS = 2_000_000
 TRAFFIC_MODELS = ("uniform", "gravity")
 UNLIMITED = 1e15  # no load fills this capacity, and every method can still count it in whole units
 ALL_HAVE_CAPACITY = "capacity is for links that state none, and every link has one (--capacity)"
+_IN_BITS = (
+    "the capacities are link speeds in bits a second, and a call takes just one unless you say "
+    "what it takes, as in --call-size 1e6"
+)
 _EARTH_RADIUS_KM = 6371
 
 
@@ -166,10 +170,7 @@ class Sketch:
 
     def warn_of_units(self, call_size: float | None) -> None:
         if self.in_bits and call_size is None:
-            warn(
-                "the capacities are link speeds in bits a second, and a call takes just one; "
-                "say what it takes, as in --call-size 1e6"
-            )
+            warn(_IN_BITS)
 
     def summary(self, network: Network) -> str:
         """What was read, and how the links carry the two directions."""
@@ -199,7 +200,9 @@ class Sketch:
         if capacity is None:
             capacity = self.unstated_capacity if stated else None
         elif len(stated) == len(links):
-            raise ModelError(ALL_HAVE_CAPACITY)
+            raise ModelError(
+                f"{ALL_HAVE_CAPACITY}; {_IN_BITS}" if self.in_bits else ALL_HAVE_CAPACITY
+            )
         if capacity is not None:
             for data in links:
                 data.setdefault("capacity", capacity)

@@ -96,9 +96,12 @@ def test_a_graphml_edge_has_its_own_direction(saved):
     assert net("undirected", "true", "true", "true") == net("directed", "", "", "")
 
 
-def test_link_speeds_ask_for_a_call_size():
+def test_link_speeds_ask_for_a_call_size(saved):
     with pytest.warns(LossoptWarning, match="bits a second.*--call-size"):
         read(FIXTURES / "islands.gml", traffic="uniform", capacity=100)
+    text = "graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 LinkSpeedRaw 1e8 ] ]"
+    with pytest.raises(ModelError, match=r"every link has one.*bits a second.*--call-size"):
+        read(saved(text, "all.gml"), traffic="uniform", capacity=100)
 
 
 GRAPH = """NODES 3
