@@ -68,6 +68,9 @@ def solve_linear(
     )
     start = np.array([var.value or 0.0 for var in variables]) / unit if warm else None
     found = minimise(program, start=start, **_TOLERANCES | limits)
+    if found.x is None and found.status != "infeasible":
+        # Among numbers in the millions, rounding alone can pass the tight tolerances.
+        found = minimise(program, start=start, **limits)
     if found.x is not None:
         for var, value in zip(variables, (found.x * unit).tolist(), strict=True):
             var.set_value(value, skip_validation=True)

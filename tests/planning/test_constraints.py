@@ -146,6 +146,7 @@ def test_a_smallest_conflict_is_named(quick_search):
 def test_more_modules_than_highs_can_count_are_refused():
     with pytest.raises(lossopt.TooLargeError, match=r"'left' could need 1e.09 modules"):
         plan(TWO, constraints="left >= 1e9")
+    assert plan(TWO, constraints="left >= 3e8").capacity[0] == 3e8
 
 
 def test_a_large_network_is_settled_by_highs_and_the_annealer_together():
