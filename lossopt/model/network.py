@@ -214,7 +214,8 @@ class Network:
             >>> lossopt.read("two-routes").replace(capacity={"middle": 9}).capacity
             array([5., 9., 5.])
         """
-        arguments = self._arguments() | {"usage": Frozen(self.usage)}
+        arguments = self._arguments()
+        arguments["usage"] = Frozen(self.usage)
         for key, value in changes.items():
             if key not in arguments:
                 raise ModelError(f"a network has no {key!r}{checks.suggest(key, arguments)}")

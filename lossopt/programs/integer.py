@@ -57,6 +57,11 @@ class IntegerProblem(cp.Problem):
     calls: cp.Variable
     _parts: _Parts | None = None
 
+    def __init__(
+        self, objective: cp.Minimize | cp.Maximize, constraints: list[cp.Constraint] | None = None
+    ) -> None:
+        super().__init__(objective, constraints)
+
     def solve(self, *arguments: Any, **options: Any) -> float:
         """Solve by HiGHS, or by the solver named.
 

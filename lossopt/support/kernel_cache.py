@@ -46,8 +46,8 @@ class KernelCache:
         if (found := self._load(signature, context)) is not None:
             return found
         with contextlib.suppress(Exception):
-            folder = writable_folder()
-            self._claim = folder and _claim(folder / self._file_name(signature, context))
+            if folder := writable_folder():
+                self._claim = _claim(folder / self._file_name(signature, context))
         if (found := self._load(signature, context)) is not None:  # another process has made it
             self._release()
         return found
