@@ -37,15 +37,15 @@ def test_a_note_names_the_routes_that_fall_short(monkeypatch):
 
 
 def test_a_tolerance_that_nothing_meets_is_an_error():
-    net = Network([[1, 1, 0, 1], [0, 1, 1, 1], [1, 0, 1, 1]], 1e9, 3.4e8)
+    net = Network([[1, 2, 0, 1], [0, 1, 1, 1], [1, 0, 1, 1]], 1e9, 3.4e8)
     with pytest.raises(ConvergenceError, match="no method meets the tolerance"):
         solve(net, tolerance=1e-3)
 
 
 def test_an_approximation_says_so_and_keeps_the_exact_parts():
-    usage = [[1, 1, 0, 0, 0], [1, 0, 1, 0, 0], [0, 0, 0, 1, 1], [0, 0, 0, 1, 0]]
+    usage = [[1, 2, 0, 0, 0], [1, 0, 1, 0, 0], [0, 0, 0, 1, 1], [0, 0, 0, 1, 0]]
     net = Network(usage, [1e9, 1e9, 4, 3], [1e9, 1e4, 1e4, 3, 1])
-    with pytest.warns(LossoptWarning, match="approximation by 'correlated'"):
+    with pytest.warns(LossoptWarning, match="approximation by 'erlang'"):
         result = solve(net)
     assert "may be off" in result.notes[-1]
     assert result.loss[3:] == pytest.approx(solve(Network([[1, 1], [1, 0]], [4, 3], [3, 1])).loss)

@@ -34,6 +34,8 @@ _CANCELS = 1e-4
 _FORWARD, _BACKWARD, _INNER = 0, 1, 2
 # A table is rescaled only when its peak leaves this range, since that takes a pass over it.
 _LEAST_PEAK, _MOST_PEAK = 1e-20, 1e20
+# Up to these Erlangs the empty state alone has a chance of e^-100, so tables need no tilt.
+_LIGHT_LOAD = 100
 _CELLS_A_CALL = 200_000_000  # so that Ctrl-C is heard
 
 
@@ -78,7 +80,9 @@ class _Tables:
         self.part, self.buckets = part, buckets
         self.arrays, self.most = part.arrays(), table_ends(part)
         self.base, self.slope = part.arrivals()
-        self.y, self.kept = rough_tilt(part)
+        self.y, self.kept = np.zeros(len(part.capacity)), np.ones(len(part.load))
+        if np.maximum(part.load, self.base).sum() > _LIGHT_LOAD:
+            self.y, self.kept = rough_tilt(part)
         self.least_chance = 1.0
         self.by_link = part.usage.tocsr()
         self.log_normaliser = float(self.y @ part.capacity)

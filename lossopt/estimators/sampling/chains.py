@@ -9,7 +9,12 @@ import numpy as np
 from lossopt.errors import TooLargeError
 from lossopt.numerics.random_streams import stream
 from lossopt.product_form.answers import Answer, link_blocking
-from lossopt.product_form.poisson_tables import count_tables, log_sum_table, table_starts
+from lossopt.product_form.poisson_tables import (
+    count_tables,
+    log_sum_table,
+    table_ends,
+    table_starts,
+)
 from lossopt.product_form.presolve import Part
 from lossopt.product_form.stopping import UNSEEN_EVENTS
 from lossopt.product_form.tilt import rough_tilt
@@ -23,6 +28,7 @@ from .guide import guide_for, no_guide
 from .link_models import link_models
 from .steering import Noise, share_walks
 from .sweeps import OFFERED, Chain, Layout, admit, run_sweeps
+from .vast import STEP_WORK, VAST_LOAD, is_vast, vast_guide, walk_work
 from .walks import Tally, new_walker
 
 # A fixed number, spread over the cores, so that the answer is the same on every machine.
@@ -54,9 +60,14 @@ class Chains:
     """Chains that run for as long as the caller asks. `key` sets parts' random numbers apart."""
 
     def __init__(self, part: Part, seed: int, key: int, *, walks: bool) -> None:
-        offsets = table_starts(part)
-        price, kept = rough_tilt(part)
-        self._part, self._layout = part, _layout(part, offsets, price, walks)
+        vast = walks and is_vast(part)
+        offsets = None if vast else table_starts(part)
+        (price, kept), (base, slope) = rough_tilt(part), part.arrivals()
+        self._part, carried = part, base * kept / (1 - slope * kept)
+        if offsets is None:
+            self._layout = _vast_layout(part, carried)
+        else:
+            self._layout = _layout(part, offsets, price, walks)
         self._link = links_of(self._layout.crossings)
         has_excursions = len(self._layout.excursions.routes) > 0
         # Where there are excursions, only a walk can add the call that they make room for.
@@ -65,10 +76,13 @@ class Chains:
         self._sweep_work = self._states_a_sweep * (
             _sweep_work(part) + 3 * _ENTRY_WORK * len(self._layout.excursions.routes)
         )
+        self._sweep_work += vast * STEP_WORK * np.count_nonzero(part.load > VAST_LOAD)
+        # Until it is measured, a walk is taken to cost its share of a sweep.
+        self._walk_work = np.full(len(part.capacity), self._sweep_work / len(part.capacity))
+        if vast:
+            self._walk_work += walk_work(part, carried)
         rows = OFFERED + (has_excursions or part.slope is not None)
         self._sums = np.zeros((CHAINS, _BATCHES, rows, len(part.load)))
-        base, slope = part.arrivals()
-        carried = base * kept / (1 - slope * kept)
         rng = np.random.default_rng([seed, key])
         self._chains = [self._start(carried, rng, (seed, key, c)) for c in range(CHAINS)]
         self._tally = self._chains[0].walker.tally
@@ -159,7 +173,7 @@ class Chains:
 
     def _start(self, carried: Floats, rng: np.random.Generator, keys: tuple[int, ...]) -> Chain:
         part = self._part
-        most = np.diff(self._layout.tables.offsets[: len(carried) + 1]) - 1
+        most = table_ends(part)
         wanted, free = np.minimum(rng.poisson(carried), most), np.array(part.capacity)
         calls = admit(self._layout.routes, free, wanted, unsigned(rng.permutation(len(wanted))))
         n_crossings = part.usage.nnz if self._walks_a_sweep.size else 0
@@ -178,9 +192,7 @@ class Chains:
     def _work_a_sweep(self) -> float:
         if not self._walks_a_sweep.size:
             return self._sweep_work
-        # Until it is measured, a link's walk is taken to cost its share of a sweep.
-        guess = self._sweep_work / len(self._walks_a_sweep)
-        cost = (self._tally.work + guess) / (self._tally.walks + 1)
+        cost = (self._tally.work + self._walk_work) / (self._tally.walks + 1)
         return self._sweep_work + self._states_a_sweep * float(cost @ self._walks_a_sweep)
 
     def _unseen_by_walks(self) -> Floats:
@@ -204,6 +216,15 @@ def _has_large_calls(crossings: Crossings) -> bool:
     smallest = crossings.sizes[crossings.starts[1:] - 1]
     least = np.maximum(_LARGE_SHARE * crossings.capacity, _LARGE_RATIO * smallest)
     return bool((crossings.largest >= least).any())
+
+
+def _vast_layout(part: Part, carried: Floats) -> Layout:
+    routes, crossings, vast = routes_of(part), crossings_of(part), part.load > VAST_LOAD
+    offsets = starts_of(np.where(vast, 1, table_ends(part)) + 1)
+    tables, firsts = count_tables(routes.base, routes.slope, offsets), offsets[:-1][vast]
+    tables.cumulative[firsts], tables.lost[firsts + 1] = -1.0, 0.0
+    order, guide = unsigned(np.arange(len(vast))), vast_guide(part, crossings, carried)
+    return Layout(routes, crossings, order, tables, np.zeros(0), no_excursions(), guide, guide)
 
 
 def _layout(part: Part, offsets: Ints, price: Floats, walks: bool) -> Layout:

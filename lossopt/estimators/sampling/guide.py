@@ -14,7 +14,7 @@ from .link_models import Grid, LinkModels, log_add
 
 # Short of 1, so that a walk can pass through every level. Only deep overload passes the first:
 # there a walk that went on would reach levels that the chain never sees.
-_USUAL_MOST_STOP, _MOST_STOP = 0.98, 1 - 1e-12
+_USUAL_MOST_STOP, MOST_STOP = 0.98, 1 - 1e-12
 # A walk surely goes on while the steps ahead are worth this share of its level's whole worth.
 _WORTH_GOING_ON = 0.25
 _LEAST_END = 0.05
@@ -61,7 +61,7 @@ def guide_for(
     log_scale = models.log_refused.clip(math.log(1e-300))
     stop = _stops(grid, models.log_law, log_rate)
     chance, pull, log_gain = _chances(grid, stop, log_rate, np.log(boost), log_scale)
-    cutoff, alias = _alias_tables(grid.first_crossing, units * kept)
+    cutoff, alias = alias_tables(grid.first_crossing, units * kept)
     scale = np.exp(log_scale)[models.class_of]
     pull = pull if part.slope is not None else np.zeros(0)
     guide = Guide(grid, stop, chance, pull, flow * boost, kept, cutoff, unsigned(alias), scale)
@@ -71,7 +71,7 @@ def guide_for(
 def no_guide() -> Guide:
     """An empty guide of the usual types, for a chain that makes no walks."""
     whole, real = np.zeros(0, np.int64), np.zeros(0)
-    grid = Grid(whole, whole, whole, np.zeros(0, np.bool_), whole, whole, whole, whole)
+    grid = Grid(whole, whole, whole, whole, np.zeros(0, np.bool_), whole, whole, whole, whole)
     return Guide(grid, real, real, real, real, real, real, unsigned(whole), real)
 
 
@@ -98,7 +98,7 @@ def _stops(grid: Grid, log_law: Floats, log_rate: Floats) -> Floats:
             if grid.rounded[j]:  # single levels mean little, so take the last m together
                 below = s - int(typical)
                 share = 1.0 if below < 0 else -math.expm1(log_sum[below] - log_sum[s])
-            stop[at + s] = min(share, max(_USUAL_MOST_STOP, at_top), _MOST_STOP)
+            stop[at + s] = min(share, max(_USUAL_MOST_STOP, at_top), MOST_STOP)
     return stop
 
 
@@ -143,7 +143,7 @@ def _chances(
 
 
 @kernel
-def _alias_tables(starts: Ints, weights: Floats) -> tuple[Floats, Ints]:
+def alias_tables(starts: Ints, weights: Floats) -> tuple[Floats, Ints]:
     """Within each group: draw e evenly, and keep it with chance cutoff[e], else take alias[e]."""
     cutoff, alias = np.zeros(len(weights)), np.zeros(len(weights), np.int64)
     for g in range(len(starts) - 1):

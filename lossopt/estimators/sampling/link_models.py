@@ -38,7 +38,8 @@ class Grid(NamedTuple):
     Attributes:
         first_level: Where each link's levels begin in a table by level.
         first_cell: Where they begin in a table by level and then class.
-        shift: A link with s units in use is at level ``s >> shift``.
+        floor: The units in use at the lowest level. It is 0 unless the link is vast.
+        shift: A link with s units in use is at level ``(s - floor) >> shift``.
         rounded: Whether the link's steps only approximate its calls.
         first_class: Where each link's classes begin.
         first_crossing: Where each class's crossings begin.
@@ -48,6 +49,7 @@ class Grid(NamedTuple):
 
     first_level: Ints
     first_cell: Ints
+    floor: Ints
     shift: Ints
     rounded: Bools
     first_class: Ints
@@ -131,6 +133,7 @@ def _grid(part: Part, crossings: Crossings, link: Ints) -> Grid:
     return Grid(
         first_level=starts_of(levels),
         first_cell=starts_of(levels * classes),
+        floor=np.zeros_like(shift),
         shift=shift,
         rounded=(shift > 0) | (distinct > _MOST_CLASSES),
         first_class=starts_of(classes),

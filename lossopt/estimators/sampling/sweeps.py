@@ -17,6 +17,7 @@ from lossopt.support.compilation import inlined, kernel
 from .crossings import Crossings, Routes
 from .excursions import Excursions
 from .guide import Guide
+from .vast import metropolis_step
 from .walks import Walker, walk_links
 
 # The rows of a batch's sums. The last is there only if it can vary.
@@ -142,8 +143,12 @@ def _redraw(
     offsets, cumulative = tables.offsets, tables.cumulative
     for r in order:
         first, old = offsets[rows[r]], calls[r]
-        most = min(old + room_for(r, starts, links, sizes, free), offsets[rows[r] + 1] - first - 1)
-        if cumulative[first + most] > 1e-280:
+        more = room_for(r, starts, links, sizes, free)
+        most = min(old + more, offsets[rows[r] + 1] - first - 1)
+        if cumulative[first] < 0:  # a vast route, whose table says only whether it is blocked
+            n = metropolis_step(routes.load[r], old, more, stream)
+            most = min(old + more - n, 1)
+        elif cumulative[first + most] > 1e-280:
             u = uniform(stream) * cumulative[first + most]
             n = old
             while cumulative[first + n] < u:

@@ -144,7 +144,7 @@ def walk_links(
 @inlined
 def _stop(walk: _Walk, j: int, in_use: int) -> float:
     crossings, guide, grid = walk.crossings, walk.guide, walk.guide.grid
-    level = min(in_use, crossings.capacity[j]) >> grid.shift[j]
+    level = max(min(in_use, crossings.capacity[j]) - grid.floor[j], 0) >> grid.shift[j]
     return guide.stop[grid.first_level[j] + level]
 
 
@@ -186,13 +186,14 @@ def _draw_units(walk: _Walk, j: int, count: int) -> float:
     first, flow = np.uint64(crossings.starts[j]), guide.flow[grid.first_class[j]]
     choices, factor = float(crossings.starts[j + 1] - first), 1.0
     in_use, first_level = crossings.capacity[j] - free[j], grid.first_level[j]
+    floor, shift = grid.floor[j], grid.shift[j]
     for step in range(count):
         u = uniform(stream) * choices
         e = first + np.uint64(int(u))
         alias = np.uint64(guide.alias[e])
         e = e if u - int(u) < guide.cutoff[e] else alias
         in_use += 1
-        goes_on = 1 - guide.stop[np.uint64(first_level + in_use)]
+        goes_on = 1 - guide.stop[np.uint64(first_level + (max(in_use - floor, 0) >> shift))]
         factor *= goes_on * flow / (guide.kept[e] * in_use)
         drawn[step] = crossings.routes[e]
     return factor

@@ -3,7 +3,7 @@ import pytest
 
 import lossopt
 from lossopt import ConvergenceError, ModelError, Network, graphs, solve
-from lossopt.estimators.sampling import guide, markov
+from lossopt.estimators.sampling import chains, guide, markov
 
 
 def assert_close(result, truth, route_tolerance):
@@ -74,6 +74,13 @@ def test_deep_overload_is_not_cut_short(load):
     assert result.occupancy == pytest.approx(truth.occupancy, rel=0.01)
 
 
+@pytest.mark.parametrize("capacity", [[3900, 5000], [4100, 5300], [4400, 5600]])
+def test_vast_loads_need_no_tables(capacity, monkeypatch):
+    monkeypatch.setattr(chains, "is_vast", lambda part: True)
+    net = Network([[1, 1, 0, 1], [0, 1, 1, 0]], capacity, [2000, 2000, 3200, 3])
+    assert_close(solve(net, "insertion", route_tolerance=0.02), solve(net, "exact").loss, 0.02)
+
+
 def test_a_route_tolerance_out_of_reach_names_the_routes(monkeypatch):
     monkeypatch.setattr(markov, "MOST_WORK", 5e7)
     net = Network([[1, 1, 0], [0, 1, 1]], [5, 60], [3, 1, 2], route_names=["a", "b", "rare"])
@@ -100,7 +107,7 @@ def test_progress_only_rises_and_can_interrupt():
 def test_alias_tables_give_each_weight_its_chance():
     weights, starts = np.random.default_rng(0).exponential(size=60) ** 3, np.array([0, 1, 8, 60])
     weights[[3, 20]] = 0
-    cutoff, alias = guide._alias_tables(starts, weights)
+    cutoff, alias = guide.alias_tables(starts, weights)
     chance = cutoff + np.bincount(alias, 1 - cutoff, 60)
     lengths, sums = np.diff(starts), np.add.reduceat(weights, starts[:-1])
     assert chance == pytest.approx(weights * np.repeat(lengths / sums, lengths), abs=1e-12)
