@@ -145,7 +145,8 @@ class Method:
             options["seed"] = checks.count(options["seed"], "seed", least=0)
         if "tolerance" in options:
             options["tolerance"] = checks.amount(options["tolerance"], "tolerance", positive=True)
-        heard = {key: value for key, value in options.items() if self.takes(network, key)}
+        known = self._parameters(network)
+        heard = {key: value for key, value in options.items() if key in known or "**" in known}
         for key in options:
             if key not in heard and key not in SHARED_OPTIONS:
                 hint = checks.suggest(key, self.options(network))
