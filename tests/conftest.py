@@ -1,3 +1,4 @@
+import signal
 from importlib.util import find_spec
 from types import SimpleNamespace
 
@@ -50,3 +51,9 @@ def pytest_runtest_makereport(item):
         if "this needs the IPOPT solver" in said:
             report.outcome, report.longrepr = "skipped", (str(item.path), 0, "needs cyipopt")
     return report
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_is_heard():
+    """A shell starts a background job with Ctrl-C ignored, and the tests of it would never end."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -134,7 +134,7 @@ LIMITS: list[tuple[str, Callable[[Any], Work], float, float]] = [
     ("`overflow`", lambda n: by("overflow", wards(n)), 3.3e6, 3.4e6),
     ("`birman`", lambda n: by("birman", two_links(n, continuity="random")), 11_000, 11_300),
     ("`random-field`", lambda n: by("random-field", two_links(n)), 40_000, 60_000),
-    ("`insertion`", lambda n: by("insertion", two_links(n)), 9.9e6, 1.01e7),
+    ("`insertion`", lambda n: by("insertion", two_links(n)), 1.99e10, 2.01e10),
     ("`gibbs`", lambda n: by("gibbs", two_links(n)), 3.9e7, 4.1e7),
     ("`limit`", lambda n: by("limit", long_routes(n)), 1e7, 1.01e7),
     ("CVXPY programs", lambda n: by("limit", long_routes(n), solver="cvxpy"), 2e5, 2.01e5),

@@ -1,7 +1,7 @@
-"""On a first run, a second process compiles the kernels that the command will need last.
+"""On a first run, a second process compiles kernels that the command will need later.
 
 `kernel_traces.json` lists the kernels that some typical commands call, in order, with the types of
-their arguments. The second process works from the end of the traces that match the run so far,
+their arguments. The second process works on the traces that match the run so far,
 and its work reaches the first through the cache. A trace that is out of date wastes that work,
 and does no other harm. ``python -m lossopt.cli.kernel_traces`` records them afresh.
 """
@@ -66,11 +66,14 @@ def _start(command: str) -> "subprocess.Popen[bytes]":
 
 
 def next_call(traces: list[list[Call]], heard: set[str], done: list[Call]) -> Call | None:
-    """The call that most of the likeliest traces make, and of those the one made latest."""
+    """The call that is expected to save most: its size, times the likeliest traces that make it.
+
+    Large kernels go first, so that neither process is left with one while the other idles.
+    """
     matches = [len(heard & {call.kernel for call in trace}) for trace in traces]
     likely = [trace for trace, count in zip(traces, matches, strict=True) if count == max(matches)]
     left = [c for trace in likely for c in trace[::-1] if c.kernel not in heard and c not in done]
-    return max(left, key=left.count, default=None)
+    return max(left, key=lambda call: call.size * left.count(call), default=None)
 
 
 def _work_ahead(command: str) -> None:

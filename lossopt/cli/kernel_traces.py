@@ -13,10 +13,14 @@ _FILE = Path(__file__).with_suffix(".json")
 
 
 class Call(NamedTuple):
-    """A kernel's full name, and its arguments' types as `_describe` gives them."""
+    """A kernel's full name, its arguments' types as `_describe` gives them, and its size.
+
+    The size is that of its bytecode, which the time to compile it roughly follows.
+    """
 
     kernel: str
     types: list[Any]
+    size: int
 
 
 def traces_of(command: str) -> list[list[Call]]:
@@ -67,7 +71,9 @@ def _trace(arguments: list[str]) -> list[Call]:
         if ending.code:
             raise
     return [
-        Call(full_name(kernel), [_describe(kind) for kind in signature])
+        Call(
+            full_name(kernel), list(map(_describe, signature)), len(kernel.py_func.__code__.co_code)
+        )
         for kernel in called
         for signature in kernel.for_python.signatures
     ]

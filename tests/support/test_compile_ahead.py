@@ -12,10 +12,11 @@ from lossopt.estimators.fixed_point.iteration import State
 from lossopt.support.cache_folders import cached_files
 
 
-def test_the_second_process_works_back_from_the_end_of_the_likeliest_trace():
-    start, exact, sample, anneal = (Call(name, []) for name in "sepa")
+def test_the_second_process_takes_what_saves_most_on_the_likeliest_traces():
+    start, exact, sample, anneal = map(Call, "sepa", [[]] * 4, [9, 4, 2, 3])
     traces = [[start, anneal, exact], [start, anneal, sample]]
     assert compile_ahead.next_call(traces, {"s"}, []) == anneal  # needed either way
+    assert compile_ahead.next_call(traces, {"s"}, [anneal]) == exact  # the larger
     assert compile_ahead.next_call(traces, {"s", "e"}, [anneal]) is None
     assert compile_ahead.next_call(traces, {"s"}, [anneal, exact]) == sample
 
