@@ -50,7 +50,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app.callback()(_root)
     for name in [name for name in COMMANDS if [name] == arguments[:1]] or COMMANDS:
         command = importlib.import_module(f"{__name__}.commands.{name}").command
-        app.command(name)(_accompanied(command, name if owns_process else None))
+        if name in arguments:
+            app.command(name)(_accompanied(command, name if owns_process else None))
+        else:  # it is only listed, and reading its options would slow that down
+            app.command(name, help=command.__doc__)(lambda: None)
     try:
         app(args=arguments, prog_name="lossopt")
     except (LossoptError, OSError, MemoryError) as error:
