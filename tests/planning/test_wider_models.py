@@ -111,3 +111,23 @@ def test_an_optical_network_gets_one_count_of_channels_unless_told_otherwise():
 def test_a_count_for_each_link_never_costs_more_than_one_for_all():
     net = Network([[1, 0, 1], [0, 1, 1]], None, [3, 1, 1], continuity="first-fit")
     assert plan(net, 0.05, uniform=False).cost <= plan(net, 0.05).cost
+
+
+@pytest.mark.parametrize("unit", [1e-4, 86_400])
+def test_the_unit_of_time_changes_no_loss_and_no_plan(unit):
+    def wards(day):
+        return lossopt.Network(
+            [[1, 0], [0, 1]],
+            [3, 4],
+            [2, 2.5],
+            holding=[2 * day, 5 * day],
+            alternates=[[[1]], []],
+            routing=lossopt.Sequential(),
+            profile=lossopt.Profile([1.4, 0.6], step=3 * day),
+        )
+
+    for method, options in (("exact", {}), ("overflow", {}), ("simulate", {"calls": 1e4})):
+        days, other = (lossopt.solve(wards(day), method, **options).loss for day in (1, unit))
+        assert other == pytest.approx(days, rel=1e-6)
+    days, other = (lossopt.plan(wards(day).replace(profile=None), 0.2) for day in (1, unit))
+    assert other.capacity.tolist() == days.capacity.tolist()
