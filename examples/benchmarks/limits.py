@@ -37,6 +37,11 @@ def by(method: str, network: Network, **options: Any) -> Work:
     return partial(solve, network, method, **options)
 
 
+def thirty_sizes(links: int) -> Network:
+    """A line on which every route has calls of 1 to 30 units."""
+    return Network(sparse.hstack([line(links).usage * size for size in range(1, 31)]), 400, 0.2)
+
+
 def one_link(capacity: float, sizes: Any = (1,), **more: Any) -> Network:
     """At critical load, shared evenly."""
     return Network([sizes], [capacity], capacity / np.sum(sizes), **more)
@@ -131,6 +136,7 @@ LIMITS: list[tuple[str, Callable[[Any], Work], float, float]] = [
         71_000,
     ),
     ("`erlang` with routing", lambda n: by("erlang", wards(n)), 4.9e6, 5.1e6),
+    ("`overflow`, refusals", lambda n: by("overflow", Network(np.ones((n, 1)), 9, 1)), 1413, 1414),
     ("`overflow`", lambda n: by("overflow", wards(n)), 3.3e6, 3.4e6),
     ("`birman`", lambda n: by("birman", two_links(n, continuity="random")), 11_000, 11_300),
     ("`random-field`", lambda n: by("random-field", two_links(n)), 40_000, 60_000),
@@ -141,6 +147,18 @@ LIMITS: list[tuple[str, Callable[[Any], Work], float, float]] = [
     ("`integer_mode`", lambda n: partial(programs.integer_mode, one_link(n)), 99e4, 101e4),
     ("`slice`", lambda n: by("slice", random_routes(50, n)), 700, 800),
     ("`slice-mass`", lambda n: by("slice-mass", random_routes(100, n)), 4100, 4200),
+    (
+        "`contour`, sample",
+        lambda n: by("contour", Network([[1, 1]], 10, 5), samples=n),
+        1.04e6,
+        1.05e6,
+    ),
+    (
+        "`contour`, contours",
+        lambda n: by("contour", Network([[1, 1]], 20_000, 20_000), contours=n),
+        500,
+        501,
+    ),
     ("`contour`, routes", lambda n: by("contour", one_link(100, [1] * n)), 40, 41),
     ("`contour`, calls", lambda n: by("contour", Network([[1, 1]], n, n)), 20_000, 20_001),
     ("`simulate`, calls in progress", lambda n: by("simulate", one_link(n)), 4.5e6, 5.5e6),
@@ -155,6 +173,12 @@ LIMITS: list[tuple[str, Callable[[Any], Work], float, float]] = [
         lambda n: by("simulate", one_link(n, continuity="first-fit")),
         65_536,
         65_537,
+    ),
+    (
+        "`sensitivity`, sizes",
+        lambda n: partial(lossopt.sensitivity, thirty_sizes(n)),
+        500,
+        501,
     ),
     ("`sensitivity`, links", lambda n: partial(lossopt.sensitivity, line(n)), 5000, 5001),
     (
