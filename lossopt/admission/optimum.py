@@ -21,6 +21,7 @@ from lossopt.model.policies import (
     Reservation,
     Thresholds,
 )
+from lossopt.model.usage import largest_by_route
 from lossopt.numerics.integer_programs import MOST_NODES, Program, minimise
 from lossopt.numerics.units import WholeUnits, whole_units
 from lossopt.product_form.poisson_tables import erlang_table
@@ -220,7 +221,7 @@ def _best_packing(program: Program, whole: WholeUnits) -> Ints:
 def _best_partition(network: Network, revenue: Floats) -> Partition:
     """Each further call's place earns less than the last, so places can be bought as fractions."""
     usage, load = network.usage, network.load
-    size = np.maximum.reduceat(usage.data, usage.indptr[:-1])
+    size = largest_by_route(usage)
     whole = whole_units(sparse.csc_array((usage > 0) * size), capacity_of(network))
     # A place this far above its route's load is as good as never used.
     most = np.minimum(most_calls(network), load + 10 * np.sqrt(load) + 30).astype(np.int64)

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from lossopt.errors import ModelError
-from lossopt.model.network import Network, Path
+from lossopt.model.network import Network
 from lossopt.model.plan_inputs import PlanInputs
 from lossopt.model.policies import RoutingPolicy
 from lossopt.model.topology import Topology
+from lossopt.model.usage import Path
 from lossopt.support import checks
 from lossopt.support.arrays import Amount, Floats
 from lossopt.support.progress import report

@@ -7,8 +7,8 @@ from itertools import pairwise
 from typing import Any
 
 from lossopt.errors import ModelError
-from lossopt.model.network import Path
 from lossopt.model.plan_inputs import LINK_FIELDS
+from lossopt.model.usage import Path
 from lossopt.support import checks
 
 # NetworkX reorders edges and their ends. Readers keep the file's (place, u, v) in this attribute.

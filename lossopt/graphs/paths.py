@@ -6,8 +6,9 @@ from itertools import chain, pairwise
 import numpy as np
 from scipy import sparse
 
-from lossopt.model.network import Network, Path
+from lossopt.model.network import Network
 from lossopt.model.topology import Topology
+from lossopt.model.usage import Path, largest_by_route
 from lossopt.support.arrays import Floats, Sparse, starts_of
 
 
@@ -17,16 +18,11 @@ def first_paths(network: Network) -> list[Path]:
     return [tuple(links[start:stop]) for start, stop in pairwise(network.usage.indptr.tolist())]
 
 
-def call_sizes(network: Network) -> Floats:
-    """The most that a call of each route takes of any link."""
-    return np.maximum.reduceat(network.usage.data, network.usage.indptr[:-1])
-
-
 def sized_alternates(network: Network) -> list[list[dict[int, float]]]:
     """Each route's alternates as ``{link: units}``, which `Network` takes back."""
     alternates = network.alternates or [()] * network.n_routes
     if network.alternate_units is None:
-        sized = zip(alternates, call_sizes(network).tolist(), strict=True)
+        sized = zip(alternates, largest_by_route(network.usage).tolist(), strict=True)
         return [[dict.fromkeys(path, size) for path in paths] for paths, size in sized]
     return [
         [dict(zip(path, units, strict=True)) for path, units in zip(paths, sizes, strict=True)]

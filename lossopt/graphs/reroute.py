@@ -6,10 +6,11 @@ from lossopt.errors import ModelError
 from lossopt.model.network import Network
 from lossopt.model.policies import Relocation, RoutingPolicy
 from lossopt.model.topology import Topology
+from lossopt.model.usage import largest_by_route
 from lossopt.support.arrays import Bools
 from lossopt.support.progress import report
 
-from .paths import call_sizes, first_paths, sized_alternates, usage_after
+from .paths import first_paths, sized_alternates, usage_after
 from .router import Router
 
 
@@ -78,7 +79,7 @@ def without_link(network: Network, link: int) -> tuple[Network, Bools]:
     disconnected = np.zeros(network.n_routes, np.bool_)
     disconnected[[r for r in crossing if r not in moved]] = True
 
-    sizes, alternates = call_sizes(network), sized_alternates(network)
+    sizes, alternates = largest_by_route(network.usage), sized_alternates(network)
     for r, others in enumerate(alternates):
         new = set(moved.get(r, ()))
         sizes[r] = next((max(path.values()) for path in others if set(path) == new), sizes[r])

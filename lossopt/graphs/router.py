@@ -12,9 +12,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
 
-from lossopt.model.network import Path
 from lossopt.model.policies import RoutingPolicy
 from lossopt.model.topology import Topology
+from lossopt.model.usage import Path
 from lossopt.support.progress import report
 
 from .paths import one_way_links

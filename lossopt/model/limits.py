@@ -11,6 +11,7 @@ from lossopt.support.arrays import Floats, Ints
 
 from .network import Network, capacity_of
 from .policies import Partition, Reservation, Thresholds
+from .usage import largest_by_route
 
 UNLIMITED = 2**60
 
@@ -30,7 +31,7 @@ def call_limits(network: Network) -> Ints:
             f"the partition gives out {given[over[0]]:g} units of link "
             f"{network.link_names[over[0]]!r}, which has {capacity[over[0]]:g}"
         )
-    return whole_part(units, np.maximum.reduceat(usage.data, usage.indptr[:-1]))
+    return whole_part(units, largest_by_route(usage))
 
 
 def reservations(network: Network) -> Floats:

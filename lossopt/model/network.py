@@ -32,7 +32,6 @@ from .usage import (
     read_duplex,
     usage_matrix,
 )
-from .usage import Path as Path
 from .words import Words
 
 

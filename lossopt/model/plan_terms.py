@@ -27,6 +27,7 @@ from .plan_inputs import (
     link_catalogues,
     one_target,
 )
+from .usage import largest_by_link, largest_by_route
 
 DEFAULT_TARGET = 0.01
 NO_LIMIT = 1e300  # finite, since values by link are checked to be
@@ -142,7 +143,7 @@ def ample_capacity(network: Network, rarity: float) -> Floats:
         load = load * network.profile.by_route(network.n_routes).max(axis=0)
     burst = 1.0 if network.peakedness is None else max(network.peakedness.max(), 1.0)
     mean, variance = usage @ load, usage.power(2) @ load
-    largest = usage.max(axis=1).toarray().ravel()
+    largest = largest_by_link(usage)
     if network.routing is not None:
         spilt, size = _most_spilt(network, load)
         mean, variance, largest = mean + spilt, variance + spilt * size, np.maximum(largest, size)
@@ -155,7 +156,7 @@ def ample_capacity(network: Network, rarity: float) -> Floats:
 def _most_spilt(network: Network, load: Floats) -> tuple[Floats, Floats]:
     """By link: the units that might overflow to it, and the largest such call."""
     spilt, largest = np.zeros(network.n_links), np.zeros(network.n_links)
-    sizes = network.usage.max(axis=0).toarray().ravel()
+    sizes = largest_by_route(network.usage)
     for r, paths in enumerate(network.alternates or ()):
         for k, path in enumerate(paths):
             links = list(path)

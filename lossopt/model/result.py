@@ -12,6 +12,7 @@ from lossopt.support.arrays import Floats
 from lossopt.support.exports import public
 
 from .network import Network
+from .usage import largest_by_route
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -139,7 +140,7 @@ class Result:
         A call's size is the most that it takes of a link on its first path.
         """
         usage = self.network.usage
-        return self._mean(self.offered * np.maximum.reduceat(usage.data, usage.indptr[:-1]))
+        return self._mean(self.offered * largest_by_route(usage))
 
     def _mean(self, weights: Floats) -> float:
         return float(weights @ self.loss / weights.sum()) if weights.any() else 0.0

@@ -44,6 +44,16 @@ def usage_matrix(usage: Any) -> Sparse:
     return matrix
 
 
+def largest_by_route(usage: Sparse) -> Floats:
+    """The most that a call of each route takes of any link."""
+    return np.maximum.reduceat(usage.data, usage.indptr[:-1])
+
+
+def largest_by_link(usage: Sparse) -> Floats:
+    """The most that any call takes of each link, or 0 where no route uses it."""
+    return usage.max(axis=1).toarray().ravel()
+
+
 def check_usage(usage: Sparse, links: Sequence[str], routes: Sequence[str]) -> None:
     bad = np.flatnonzero(~(np.isfinite(usage.data) & (usage.data > 0)))
     if bad.size:
@@ -158,8 +168,7 @@ def check_slots(
 
 def _size_range(usage: Sparse) -> tuple[Floats, Floats]:
     """The least and the most that each route takes of a link on its first path."""
-    starts = usage.indptr[:-1]
-    return np.minimum.reduceat(usage.data, starts), np.maximum.reduceat(usage.data, starts)
+    return np.minimum.reduceat(usage.data, usage.indptr[:-1]), largest_by_route(usage)
 
 
 def _units_of(path: Any, route: str) -> tuple[float, ...]:

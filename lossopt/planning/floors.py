@@ -10,6 +10,7 @@ import numpy as np
 
 from lossopt.link import servers_for
 from lossopt.model.network import Network
+from lossopt.model.usage import largest_by_route
 from lossopt.numerics.units import calls_that_fit
 from lossopt.support.arrays import Bools, Floats
 
@@ -146,7 +147,7 @@ def _some(values: Floats) -> Floats:
 
 
 def _cheapest_path(network: Network, price: Floats) -> Floats:
-    cheapest, sizes = price @ network.usage, network.usage.max(axis=0).toarray().ravel()
+    cheapest, sizes = price @ network.usage, largest_by_route(network.usage)
     for r, paths in enumerate(network.alternates or ()):
         for k, path in enumerate(paths):
             units = sizes[r] if network.alternate_units is None else network.alternate_units[r][k]

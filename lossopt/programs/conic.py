@@ -9,6 +9,7 @@ from scipy.special import entr
 
 from lossopt.errors import ModelError, SolverError, TooLargeError
 from lossopt.model.network import Network, capacity_of, require_network, require_product_form
+from lossopt.model.usage import largest_by_link
 from lossopt.product_form.mode_dual import Dual, room_left
 from lossopt.support import checks
 from lossopt.support.arrays import Floats
@@ -162,7 +163,7 @@ class _DualProblem(cp.Problem):
         return cp.Minimize(value / (self._load.sum() or 1.0))
 
     def solve(self, *arguments: Any, **options: Any) -> float:
-        largest = self._dual.usage.max(axis=1).toarray().ravel()
+        largest = largest_by_link(self._dual.usage)
         by_call = cp.Variable(len(largest), nonneg=True)
         y = cp.multiply(1 / np.where(largest > 0, largest, 1.0), by_call)
         scaled = cp.Problem(self._objective_at(y))

@@ -15,6 +15,7 @@ from lossopt.link.erlang import exponent_derivatives
 from lossopt.model.network import Network, require_product_form
 from lossopt.model.plan_inputs import LINK_FIELDS
 from lossopt.model.plan_terms import NO_LIMIT, ample_capacity, link_terms, with_terms
+from lossopt.model.usage import largest_by_link
 from lossopt.product_form.kelly_units import kelly_units
 from lossopt.support import checks
 from lossopt.support.arrays import PerItem
@@ -92,7 +93,7 @@ def capacity(
     carried = route_sums(
         usage.T.tocsc(), [a * pyo.exp(-s) for a, s in zip(network.load.tolist(), sums, strict=True)]
     )
-    largest = network.usage.max(axis=1).toarray().ravel()
+    largest = largest_by_link(network.usage)
     prices = (terms.least_unit_price() * terms.pays).tolist()
     for j, name in enumerate(links):
         size, y, u = model.capacity[name], model.y[name], model.log_offered[name]

@@ -11,6 +11,7 @@ from lossopt.errors import SolverError
 from lossopt.link.erlang import exponent, log_odds_and_idle, log_poisson
 from lossopt.link.inverses import LOAD, root
 from lossopt.model.network import Network, require_product_form
+from lossopt.model.usage import largest_by_link
 from lossopt.product_form.kelly_units import kelly_units
 from lossopt.support.arrays import Floats, Sparse
 
@@ -51,7 +52,7 @@ def erlang_dual(network: Network) -> pyo.ConcreteModel:
     offered = units.usage @ load
     busy = np.flatnonzero(offered > 0)
     # y is by the unit, so it goes as one over the size of a link's calls.
-    size = units.usage.max(axis=1).toarray().ravel().clip(1)
+    size = largest_by_link(units.usage).clip(1)
     start = (size * exponent(offered, units.capacity)).clip(1e-3, 1.0) / size  # well inside
 
     model = pyo.ConcreteModel(name="erlang_dual")

@@ -13,6 +13,7 @@ from scipy.special import gammaln, xlogy
 from lossopt.errors import LossoptWarning, SolverError, TooLargeError
 from lossopt.model.limits import most_calls
 from lossopt.model.network import Network, capacity_of, require_product_form
+from lossopt.model.usage import largest_by_link
 from lossopt.numerics.integer_programs import Program, minimise
 from lossopt.numerics.units import WholeUnits, whole_units
 from lossopt.product_form.mode_dual import POINT_ERROR, Dual
@@ -148,7 +149,7 @@ def integer_mode(network: Network) -> IntegerProblem:
     gain = np.append(np.log(network.load[route] / k), 0)  # a spare step, so that there is one
     places = route, np.arange(len(route))
     owner = sparse.csr_array((np.ones(len(route)), places), (len(most), len(gain)))
-    scale = 1 / np.maximum(whole.usage.max(axis=1).toarray().ravel() / _LARGEST_SIZE, 1)
+    scale = 1 / np.maximum(largest_by_link(whole.usage) / _LARGEST_SIZE, 1)
     usage, capacity = sparse.diags_array(scale) @ whole.usage, scale * whole.capacity
 
     calls = cp.Variable(len(most), name="calls", integer=True)

@@ -15,8 +15,7 @@ from lossopt.support import checks
 
 from .option_help import methods_help, options_help
 from .own_methods import MethodFunction, own_function, own_names, run_own
-from .table import METHODS as METHODS
-from .table import engine_for
+from .table import METHODS, engine_for
 
 # A method's name, a function, or either with its options.
 MethodLike: TypeAlias = str | MethodFunction | tuple[str | MethodFunction, Mapping[str, object]]

@@ -15,6 +15,7 @@ from lossopt.errors import ConvergenceError, LossoptWarning, TooLargeError
 from lossopt.model.limits import most_calls
 from lossopt.model.network import Network, capacity_of
 from lossopt.model.result import Result
+from lossopt.model.usage import largest_by_link
 from lossopt.numerics.interpolation import monotone_cubic
 from lossopt.numerics.units import as_fraction
 from lossopt.support import checks
@@ -160,7 +161,7 @@ class _Inner:
 
     def __init__(self, method: Method, network: Network, shared: dict[str, Any]) -> None:
         self.method, self.network, self.sampled = method, network, False
-        largest = network.usage.max(axis=1).toarray().ravel()
+        largest = largest_by_link(network.usage)
         smaller = network.usage.data < largest[network.usage.indices]
         self.has_one_size = sum_by(network.usage.indices, smaller, network.n_links) == 0
         self._options = {key: value for key, value in shared.items() if key not in method.fixed}

@@ -12,11 +12,12 @@ from scipy import sparse
 from lossopt.errors import ModelError
 from lossopt.graphs.duplex import as_duplex
 from lossopt.graphs.router import Router
-from lossopt.model.network import Network, Path
+from lossopt.model.network import Network
 from lossopt.model.plan_inputs import GOAL_FIELDS, LINK_FIELDS, ROUTE_FIELDS, PlanInputs
 from lossopt.model.policies import ROUTING_POLICIES, RoutingPolicy
 from lossopt.model.profile import Profile
 from lossopt.model.topology import Topology
+from lossopt.model.usage import Path
 from lossopt.model.words import Words
 from lossopt.support import checks
 

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lossopt.graphs.paths import call_sizes, first_paths
+from lossopt.graphs.paths import first_paths
 from lossopt.graphs.reroute import failures, topology_of
 from lossopt.graphs.router import Router
-from lossopt.model.network import Network, Path
+from lossopt.model.network import Network
+from lossopt.model.usage import Path, largest_by_route
 from lossopt.support.arrays import Floats, Ints, starts_of
 from lossopt.support.progress import report
 
@@ -38,7 +39,7 @@ class Pool(NamedTuple):
 def movable_routes(network: Network) -> list[int]:
     """The routes that may take any path: not pinned, and with calls of one size."""
     usage, pinned = network.usage, set(topology_of(network, "choosing paths").pinned)
-    one_size = np.minimum.reduceat(usage.data, usage.indptr[:-1]) == call_sizes(network)
+    one_size = np.minimum.reduceat(usage.data, usage.indptr[:-1]) == largest_by_route(network.usage)
     for r, units in enumerate(network.alternate_units or ()):
         one_size[r] &= all(size == usage.data[usage.indptr[r]] for path in units for size in path)
     return [r for r in np.flatnonzero(one_size).tolist() if r not in pinned]
@@ -95,7 +96,7 @@ def pool_of(network: Network, candidates: list[list[Path]], with_failures: bool)
     hops = np.array([len(path) for path in paths], np.int64)
     entries = np.array([j for path in paths for j in path], np.int64)
     paths_at = starts_of([len(paths) for paths in candidates])
-    entries_at, units = starts_of(hops), np.repeat(call_sizes(network)[owner], hops)
+    entries_at, units = starts_of(hops), np.repeat(largest_by_route(network.usage)[owner], hops)
     # A route's present path may take other units on each link.
     is_present = np.repeat(np.isin(np.arange(len(paths)), paths_at[:-1]), hops)
     units[is_present] = network.usage.data

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from lossopt.errors import LossoptWarning, ModelError
-from lossopt.graphs.paths import call_sizes, first_paths, sized_alternates, usage_after
-from lossopt.model.network import Network, Path
+from lossopt.graphs.paths import first_paths, sized_alternates, usage_after
+from lossopt.model.network import Network
 from lossopt.model.plan_terms import Terms
 from lossopt.model.policies import Relocation
+from lossopt.model.usage import Path, largest_by_route
 from lossopt.numerics.random_streams import stream
 from lossopt.support.arrays import Floats, Ints
 from lossopt.support.progress import report
@@ -114,7 +115,7 @@ class _Search:
         failures: bool,
         seed: int,
     ) -> None:
-        sizes, peakedness = call_sizes(network), 1 / (1 - network.arrival_slope)
+        sizes, peakedness = largest_by_route(network.usage), 1 / (1 - network.arrival_slope)
         self._loads, self._peakedness, self._random = loads, peakedness, stream(seed)
         self._target = np.broadcast_to(target, network.n_routes)
         self._allowed = -_OVERLAP * np.log1p(-self._target) / (sizes * peakedness)
@@ -188,7 +189,7 @@ class _Search:
 
 def _on_paths(network: Network, moved: dict[int, Path]) -> Network:
     """A route that moves to one of its alternates keeps its old path as an alternate instead."""
-    sizes, alternates = call_sizes(network), sized_alternates(network)
+    sizes, alternates = largest_by_route(network.usage), sized_alternates(network)
     present = first_paths(network)
     for r, path in moved.items():
         old = dict.fromkeys(present[r], sizes[r])
